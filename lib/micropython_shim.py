@@ -1,0 +1,45 @@
+"""The names that MicroPython has and CPython lacks. Never copied to a board.
+
+The simulator serves this module as `micropython`. To import a driver on CPython without the
+simulator, call install() first.
+"""
+
+from __future__ import annotations
+
+import sys
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any, TypeAlias, TypeVar
+
+    _T = TypeVar("_T")
+    ptr8: TypeAlias = Any
+    ptr32: TypeAlias = Any
+
+
+def _unchanged(value: _T) -> _T:
+    return value
+
+
+const = native = viper = _unchanged
+
+if not TYPE_CHECKING:
+    # Viper's casts. A buffer whose items have the pointer's width already indexes the same way.
+    ptr8 = ptr32 = _unchanged
+
+
+def heap_lock() -> None:
+    """CPython's heap cannot be locked: the tests check allocation on real MicroPython."""
+
+
+def heap_unlock() -> int:
+    return 0
+
+
+def alloc_emergency_exception_buf(size: int) -> None:
+    """CPython can always allocate an exception."""
+
+
+def install() -> None:
+    """Make `import micropython` work in this process."""
+    sys.modules.setdefault("micropython", sys.modules[__name__])
