@@ -1,0 +1,64 @@
+"""Packwarden on the board. main.py calls start(); everything else is the console."""
+
+from micropython import const
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
+
+    from ._loop import Loop
+
+_running: Loop | None = None
+_halted = "main.py has not run since the last reset: reset the board, or press Ctrl-D"
+_halted_faults = 0
+
+
+def start(board: Any, port: Any) -> None:
+    """Protect the pack from a timer. If that is impossible, leave the gates off and say why."""
+    global _running, _halted, _halted_faults
+    from micropython import alloc_emergency_exception_buf
+    from standby import stand_by
+
+    from . import _store
+
+    if _running:
+        _running.enabled = 0
+        _running.gates.drive(0)
+        stand_by(board, port)
+        _running = None
+    alloc_emergency_exception_buf(100)
+
+    settings = _store.read("settings.rec")
+    if not settings or settings["front_end"] != board.FRONT_END:
+        fault = "settings"
+        _halted = "settings.rec is missing, damaged or for another board: run packwarden deploy"
+    else:
+        try:
+            from ._chip import Chip
+            from ._loop import Loop
+
+            loop = Loop(board, port, settings, Chip)
+            loop.run()
+            _running = loop
+            return
+        except Exception as error:
+            fault = "internal_error"
+            _halted = "start-up failed: %r" % error
+
+    _halted_faults = _load("_halt").halt(board, fault, _halted)
+
+
+def status() -> dict[str, Any]:
+    """The pack at this moment, as a dict."""
+    return _load("_status").snapshot(_running, _halted, _halted_faults)
+
+
+def _load(name: str) -> Any:
+    """Import part of the console. Until someone asks, it costs no heap and no start-up time."""
+    if _running:
+        _running.files_in_use = True
+    try:
+        return __import__("bms." + name, None, None, ("*",))
+    finally:
+        if _running:
+            _running.files_in_use = False

@@ -1,0 +1,110 @@
+"""What the loop asks of any front end, and the sensing that does not depend on the chip."""
+
+from micropython import const
+
+from ._analog import QUICK, Analog
+from ._faults import DISCHARGE, bits
+from ._thermistor import Thermistor
+from ._wires import Wires
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any, Iterator
+
+    from ._readings import Readings
+
+_REFERENCE = bits("reference")
+_CURED_BY_A_START = bits("front_end_reset", "front_end_config", "bus_error", "internal_error")
+_LOAD_QMV = const(4000)  # a drain above 1 V has a load pulling it up
+
+UNITY = const(1 << 16)  # of a calibration gain
+
+
+class FrontEnd:
+    """A chip's module subclasses this as `Chip`, and fills in _configure, _watch and _scans."""
+
+    can_sleep = False
+
+    def __init__(
+        self, board: Any, port: Any, settings: dict[str, Any], readings: Readings, cut: bytearray
+    ) -> None:
+        self.board = board
+        self.port = port
+        self.readings = readings
+        self.analog = analog = Analog(board, port)
+        self.wires = Wires(readings, settings["zero_volt_charge"])
+        self._cell_thermistor, self._fet_thermistor = (
+            Thermistor(analog, name, settings[name], readings) if name in settings else None
+            for name in ("cell_thermistor", "fet_thermistor")
+        )
+        self._drains = [analog.channels[name] for name in board.ANALOG if name.startswith("drain")]
+        upper, lower = getattr(board, "DRAIN_DIVIDER_KOHM", (0, 1))
+        self._load_qmv = _LOAD_QMV * lower // (upper + lower)
+
+        self.running = False
+        self.balance = 0  # the cells to bleed between scans
+        self.charge_forbidden = False  # by a limit, for a chip that has a second way to stop it
+        self.channels_qmv = [0] * settings["cells"]  # before calibration
+        self.gains = [UNITY] * settings["cells"]
+        self.current_gain = UNITY
+        self._paths_on = 0
+        self._script: Iterator[None] = iter(())
+
+    def start(self) -> None:
+        """With the gates off, set the chip up from nothing. Raises OSError if it is silent."""
+        self._configure()
+        self._script = self._scans()
+        self.readings.report(_CURED_BY_A_START, False)
+        self.running = True
+
+    def stop(self, trouble: int) -> None:
+        self.running = False
+        self.balance = 0
+        readings = self.readings
+        readings.trouble |= trouble
+        readings.drivable = readings.current_ma = readings.clipped = 0
+
+    def step(self, paths_on: int, elapsed_ms: int) -> None:
+        """Bring the readings up to date. Must not allocate."""
+        self._paths_on = paths_on
+        readings = self.readings
+        readings.scanned = readings.busy = False
+        readings.previous_ma = readings.current_ma
+        self._watch(paths_on, elapsed_ms)
+        if self.running:
+            next(self._script)
+
+    def sleep(self) -> None:
+        """Only called if `can_sleep`. On VREG the MCU dies in here."""
+        raise NotImplementedError
+
+    def channels_for(self, cells_mv: list[float]) -> list[float]:
+        """What `channels_qmv` would hold for these cells on a perfect board."""
+        raise NotImplementedError
+
+    def _configure(self) -> None:
+        raise NotImplementedError
+
+    def _watch(self, paths_on: int, elapsed_ms: int) -> None:
+        """What every step needs: the chip's health, the current and the wake inputs."""
+        raise NotImplementedError
+
+    def _scans(self) -> Iterator[None]:
+        """Scans for ever, and yields wherever the rest can wait for the next step."""
+        raise NotImplementedError
+
+    def _read_surroundings(self, vref_stuck: bool = False) -> None:
+        readings = self.readings
+        readings.busy = True
+        analog = self.analog
+        readings.report(_REFERENCE, not analog.rescale() or vref_stuck)
+        if self._cell_thermistor:
+            readings.cell_dc = self._cell_thermistor.read_dc()
+        if self._fet_thermistor:
+            readings.fet_dc = self._fet_thermistor.read_dc()
+        if self._drains:
+            # A drain says nothing while its FET is on, so then only a charging current counts.
+            attached = bool(self._paths_on & DISCHARGE) and readings.current_ma <= 0
+            for drain in self._drains:
+                attached = attached or analog.qmv(drain, QUICK) >= self._load_qmv
+            readings.load_attached = attached

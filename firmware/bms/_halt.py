@@ -1,0 +1,26 @@
+"""For a board that cannot protect: the gates stay off, and the LED and the REPL say why."""
+
+from machine import WDT
+from micropython import const
+from standby import LONGEST_WATCHDOG_MS, every
+
+from ._faults import bits
+from ._led import Led
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
+
+
+def halt(board: Any, fault: str, reason: str) -> int:
+    faults = bits(fault)
+    led = Led(board.LED)
+    watchdog = WDT(timeout=LONGEST_WATCHDOG_MS)
+
+    def blink(_timer: object) -> None:
+        watchdog.feed()
+        led.show(faults)
+
+    every(100, blink)
+    print("Packwarden: the gates are off, because", reason)
+    return faults

@@ -1,0 +1,240 @@
+"""The step that a timer runs every 10 ms: sense, protect, drive the gates, then do a chore."""
+
+from time import ticks_add, ticks_diff, ticks_ms, ticks_us
+
+from machine import WDT
+from micropython import const, heap_lock, heap_unlock
+from standby import LONGEST_WATCHDOG_MS, every
+
+from . import _store
+from ._balancer import Balancer
+from ._black_box import BlackBox
+from ._faults import BOTH, CHARGE, bits, warning
+from ._gates import Gates
+from ._latches import Latches
+from ._led import Led
+from ._power import Power
+from ._protection import Protection
+from ._readings import Readings
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
+
+    from ._front_end import FrontEnd
+
+CALIBRATION = "calibration.rec"
+
+_PERIOD_MS = const(10)
+_EARLY_MS = const(2)  # how far a timer can run ahead of the millisecond tick
+_SETTLING_US = const(600)  # what the front end may count on between two steps
+_CHORES_MS = const(100)
+_RESTART_MS = const(100)
+_WATCHDOG_MS = const(750)  # longer than a flash erase, and safe within a second
+_QUIET_BEFORE_WRITE_MS = const(50)
+_LONGEST_REST_MS = const(100_000_000)
+
+_BUS_ERROR = bits("bus_error")
+_INTERNAL_ERROR = bits("internal_error")
+_CURRENT_MONITOR = bits("current_monitor")
+
+
+class Loop:
+    def __init__(
+        self, board: Any, port: Any, settings: dict[str, Any], chip: type[FrontEnd]
+    ) -> None:
+        self.settings = settings
+        self.gates = Gates(board)
+        self.readings = Readings(settings["cells"])
+        self.front_end = chip(board, port, settings, self.readings, self.gates.cut)
+        self.latches = Latches(settings)
+        self.protection = Protection(settings, self.latches)
+        self.black_box = BlackBox(self.readings, self.latches)
+        self.protection.shorts = self.black_box.state.get("shorts", 0)
+        self._balancer = Balancer(settings)
+        self._power = Power(settings)
+        self._led = Led(board.LED)
+        self._slow_flash = getattr(board, "SLOW_FLASH", False)
+        self._rest_ma = settings["rest_current_ma"]
+        self.load_calibration()
+
+        self.enabled = BOTH  # the paths that the console has left on
+        self.asleep: str | None = None  # the reason, while the MCU outlives the chip on USB
+        self.files_in_use = False  # littlefs is not re-entrant, and a step can interrupt it
+        self.error: BaseException | None = None
+        self.steps = 0
+        self.overruns = 0
+        self.worst_step_us = 0
+        self.rested_ms = 0
+        self._restart_in_ms = 0
+        self._chores_ms = 0
+        self._out_of_memory = False
+        self._wrote = False
+
+    def run(self) -> None:
+        self._revive(0)
+        self._watchdog = WDT(timeout=_WATCHDOG_MS)
+        self._ended_us = ticks_us()
+        self._due_ms = ticks_ms()
+        every(_PERIOD_MS, self._tick)
+
+    def load_calibration(self) -> None:
+        front_end = self.front_end
+        record = _store.read(CALIBRATION)
+        if record and record["fits"] == [front_end.board.FRONT_END, self.settings["cells"]]:
+            front_end.gains = record["gains"]
+            front_end.current_gain = record["current_gain"]
+        else:
+            record = None
+        self.calibration = record
+        self.readings.warn(warning("calibration"), not record and _store.size(CALIBRATION) >= 0)
+
+    def save(self, exact: bool = False) -> None:
+        self.black_box.state["shorts"] = self.protection.shorts
+        self.write(lambda: self.black_box.save(exact))
+
+    def write(self, action: Any) -> None:
+        """Run something that writes to flash. The caller has seen that no current flows."""
+        self._wrote = True
+        if self._slow_flash:
+            self.gates.drive(0)
+            WDT(timeout=LONGEST_WATCHDOG_MS)
+        self._watchdog.feed()
+        try:
+            action()
+        finally:
+            self._watchdog = WDT(timeout=_WATCHDOG_MS)
+
+    def _tick(self, _timer: object) -> None:
+        try:
+            began_us = ticks_us()
+            # Whole periods, so that jitter cannot add one to a delay.
+            elapsed_ms = (
+                (ticks_diff(ticks_ms(), self._due_ms) + _EARLY_MS) // _PERIOD_MS * _PERIOD_MS
+            )
+            if not elapsed_ms or 0 <= ticks_diff(began_us, self._ended_us) < _SETTLING_US:
+                return  # callbacks queue up behind a stall, and nothing has settled between them
+            self._due_ms = ticks_add(self._due_ms, elapsed_ms)
+            if elapsed_ms > _PERIOD_MS and not self._wrote:
+                self.overruns += 1
+            self._wrote = False
+            self._step(elapsed_ms)
+            if not self._out_of_memory:
+                self._watchdog.feed()
+            self.steps = self.steps + 1 & 0x1FFFFFFF
+            self._ended_us = ticks_us()
+            took_us = ticks_diff(self._ended_us, began_us)
+            if took_us > self.worst_step_us and not self._wrote:
+                self.worst_step_us = took_us
+        except BaseException as error:  # Ctrl-C can land here too
+            self.gates.drive(0)
+            self._fail(error)
+
+    def _step(self, elapsed_ms: int) -> None:
+        if not self.front_end.running:
+            self._revive(elapsed_ms)
+        else:
+            # With the heap locked, no collection can delay protection, and a full heap cannot
+            # stop it. MicroPython also keeps large frames on the stack then, which is faster.
+            heap_lock()
+            try:
+                self._sense(elapsed_ms)
+                self._protect(elapsed_ms)
+            finally:
+                heap_unlock()
+        self._keep_house(elapsed_ms)
+
+    def _sense(self, elapsed_ms: int) -> None:
+        try:
+            self.front_end.step(self.gates.on, elapsed_ms)
+        except OSError:
+            self.front_end.stop(_BUS_ERROR)
+
+    def _protect(self, elapsed_ms: int) -> None:
+        readings = self.readings
+        latches = self.latches
+        gates = self.gates
+        was_on = gates.on
+        stood = latches.active
+        self.protection.update(readings, was_on, elapsed_ms)
+        paths = latches.allowed(readings, was_on) & self.enabled
+        if latches.active != stood:
+            paths &= was_on  # leaves this step to store a release before any current flows
+        gates.drive(paths)
+
+        no_current = -self._rest_ma < readings.current_ma < self._rest_ma
+        if (no_current or latches.active & _CURRENT_MONITOR) and not paths & ~was_on:
+            self.rested_ms = min(self.rested_ms + elapsed_ms, _LONGEST_REST_MS)
+        else:
+            self.rested_ms = 0
+
+    def _revive(self, elapsed_ms: int) -> None:
+        """Stands in for sensing while the front end is down or asleep."""
+        self.gates.drive(0)
+        self.readings.scanned = self.readings.busy = False
+        self._protect(elapsed_ms)
+        self._restart_in_ms -= elapsed_ms
+        if self._restart_in_ms > 0:
+            return
+        self._restart_in_ms = _RESTART_MS
+        self.readings.busy = True
+        try:
+            self.front_end.start()
+        except OSError:
+            self.front_end.stop(0 if self.asleep else _BUS_ERROR)
+        else:
+            self.asleep = None
+        self._out_of_memory = False
+
+    def _keep_house(self, elapsed_ms: int) -> None:
+        readings = self.readings
+        latches = self.latches
+        self._chores_ms += elapsed_ms
+        if latches.tripped:
+            self.black_box.note_trips()
+        if self._chores_ms >= _CHORES_MS and not readings.busy:
+            self._do_chores(self._chores_ms)
+            self._chores_ms = 0
+        if (
+            self.rested_ms >= _QUIET_BEFORE_WRITE_MS
+            and not self.files_in_use
+            and self.black_box.due()
+        ):
+            self.save()
+
+    def _do_chores(self, elapsed_ms: int) -> None:
+        readings = self.readings
+        front_end = self.front_end
+        faults = self.latches.active
+        self.black_box.count(elapsed_ms)
+        if self.asleep:
+            return
+        self._led.show(faults)
+        if readings.drivable:
+            front_end.balance = self._balancer.choose(readings, faults, self.rested_ms)
+            front_end.charge_forbidden = bool(
+                self.latches.opened_by(faults & self.latches.lasting) & CHARGE
+            )
+        if front_end.can_sleep and not self.files_in_use:
+            reason = self._power.reason_to_sleep(readings, faults, self.rested_ms, elapsed_ms)
+            if reason:
+                self._sleep(reason)
+
+    def _sleep(self, reason: str) -> None:
+        self.gates.drive(0)
+        self._led.off()
+        self.save(exact=True)
+        self._power.restart()
+        self.asleep = reason
+        self.front_end.stop(0)
+        self._restart_in_ms = _RESTART_MS  # a chip that still answers by then has refused
+        try:
+            self.front_end.sleep()
+        except OSError:
+            pass  # it may be asleep already, and the restart finds out
+
+    def _fail(self, error: BaseException) -> None:
+        self.error = error
+        self.front_end.stop(_INTERNAL_ERROR)
+        # Only a reset frees a heap that is full of live objects, so let the watchdog run out.
+        self._out_of_memory = isinstance(error, MemoryError)

@@ -1,0 +1,52 @@
+"""What sensing knows about the pack, for everything downstream."""
+
+from micropython import const
+
+# Readings.short
+SUSPECTED = const(1)  # INTB fell, but the chip recorded no short
+CONFIRMED = const(2)
+
+
+class Readings:
+    """Made once and updated in place. Temperatures ending in `_dc` are in tenths of a degree C."""
+
+    def __init__(self, cells: int) -> None:
+        # Every step
+        self.current_ma = 0  # positive in charge
+        self.previous_ma = 0
+        self.clipped = 0  # 1 or -1 when the current is at least current_ma in that direction
+        self.leak_ma = 0  # the current, when the path that should stop it is off
+        self.short = 0
+        self.charger = False
+        self.trigger = False
+        self.drivable = 0  # the paths that the front end is ready to drive; none before a scan
+        self.busy = False  # sensing took long in this step, so chores should wait
+
+        # Every scan
+        self.scanned = False  # true in the step that completed one
+        self.cells_mv = [0] * cells
+        self.highest_mv = 0
+        self.lowest_mv = 0
+        self.cell_dc = 0
+        self.fet_dc = 0
+        self.load_attached: bool | None = None  # None on a board that cannot tell
+
+        self.trouble = 0
+        self.warnings = 0
+
+    def report(self, trouble: int, present: bool) -> None:
+        if present:
+            self.trouble |= trouble
+        else:
+            self.trouble &= ~trouble
+
+    def warn(self, warning: int, present: bool) -> None:
+        if present:
+            self.warnings |= warning
+        else:
+            self.warnings &= ~warning
+
+    def complete_scan(self) -> None:
+        self.highest_mv = max(self.cells_mv)
+        self.lowest_mv = min(self.cells_mv)
+        self.scanned = True

@@ -1,0 +1,50 @@
+"""The dict behind bms.status()."""
+
+from micropython import const
+
+from ._faults import CHARGE, DISCHARGE, WARNINGS, names
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
+
+    from ._loop import Loop
+
+
+def snapshot(loop: Loop | None, halted: str, halted_faults: int) -> dict[str, Any]:
+    if loop is None:
+        return {
+            "state": "stopped",
+            "reason": halted,
+            "cells_mv": [],
+            "current_ma": 0,
+            "faults": names(halted_faults),
+            "warnings": [],
+            "discharge_on": False,
+            "charge_on": False,
+        }
+    readings = loop.readings
+    settings = loop.settings
+    state = "protecting" if readings.drivable else "asleep" if loop.asleep else "starting"
+    return {
+        "state": state,
+        "reason": loop.asleep,
+        "cells_mv": list(readings.cells_mv),
+        "current_ma": readings.current_ma,
+        "current_clipped": bool(readings.clipped),
+        "cell_temperature_c": readings.cell_dc / 10 if "cell_thermistor" in settings else None,
+        "fet_temperature_c": readings.fet_dc / 10 if "fet_thermistor" in settings else None,
+        "faults": names(loop.latches.active),
+        "warnings": names(readings.warnings, WARNINGS),
+        "discharge_on": bool(loop.gates.on & DISCHARGE),
+        "charge_on": bool(loop.gates.on & CHARGE),
+        "outputs_enabled": bool(loop.enabled),
+        "balancing": [cell + 1 for cell in range(8) if loop.front_end.balance >> cell & 1],
+        "charger": readings.charger,
+        "trigger": readings.trigger,
+        "uptime_ms": loop.black_box.uptime_ms(),
+        "steps": loop.steps,
+        "worst_step_us": loop.worst_step_us,
+        "overruns": loop.overruns,
+        "last_error": loop.error and repr(loop.error),
+    }

@@ -1,0 +1,34 @@
+"""What has to go on while protection is not running."""
+
+from machine import WDT, Timer
+from micropython import const
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any, Callable
+
+LONGEST_WATCHDOG_MS = const(8000)  # the RP2040's ends at 8388
+
+_timer = Timer(-1)
+
+
+def every(period_ms: int, callback: Callable[[Timer], None]) -> None:
+    """Give the firmware's one timer to `callback`. Whoever has it must feed the watchdog."""
+    try:
+        _timer.init(period=period_ms, callback=callback, hard=False)  # type: ignore[call-arg]
+    except TypeError:  # MicroPython 1.25 has no `hard`, and its timers are all soft
+        _timer.init(period=period_ms, callback=callback)
+
+
+def stand_by(board: Any, port: Any) -> None:
+    """With the gates off: keep a watchdog from cutting mpremote off, and stop any bleeding."""
+    watchdog = WDT(timeout=LONGEST_WATCHDOG_MS)
+    every(1000, lambda _: watchdog.feed())
+    if hasattr(board, "prepare"):
+        board.prepare()
+    if hasattr(board, "BALANCE_REGISTER"):
+        address, register = board.BALANCE_REGISTER
+        try:
+            port.open_i2c(*board.I2C, 400_000, 3000).writeto_mem(address, register, b"\0")
+        except OSError:
+            pass  # asleep or absent, which main.py reports
