@@ -1,0 +1,1 @@
+"""Packwarden's host tools. The public Python interface is `packwarden.sim`."""

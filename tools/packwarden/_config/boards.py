@@ -1,0 +1,107 @@
+"""Reads a board file, and knows what each front end can measure and enforce."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from .._errors import InputError, suggest
+from .._firmware import ROOT, application_files, execute
+
+_REQUIRED = (
+    "PLATFORM",
+    "ARCH",
+    "PORT",
+    "FRONT_END",
+    "DISCHARGE_GATES",
+    "CHARGE_GATES",
+    "LED",
+    "ANALOG",
+)
+
+
+@dataclass(frozen=True)
+class FrontEnd:
+    title: str
+    modules: tuple[str, ...]  # of the bms package, that only some front ends need
+    needs: tuple[str, ...]  # in the board file
+    channels: tuple[str, ...]
+
+
+FRONT_ENDS = {
+    "ht7q2552": FrontEnd(
+        "HT7Q2552",
+        ("_ht7q2552", "_imon", "_alarm", "_bus"),
+        ("I2C", "INTB", "BALANCE_REGISTER"),
+        ("vout", "imon", "ground", "vref"),
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Board:
+    name: str
+    path: Path
+    wiring: dict[str, Any]
+
+    @property
+    def front_end(self) -> FrontEnd:
+        return FRONT_ENDS[self.wiring["FRONT_END"]]
+
+    def has(self, channel: str) -> bool:
+        return channel in self.wiring["ANALOG"]
+
+    def files(self) -> dict[str, Path]:
+        """The sources that this board needs, by their place on it."""
+        others = {module for end in FRONT_ENDS.values() for module in end.modules}
+        others -= set(self.front_end.modules)
+        files = {
+            place: path for place, path in application_files().items() if path.stem not in others
+        }
+        files["bms/_chip.py"] = files.pop(f"bms/_{self.wiring['FRONT_END']}.py")
+        driver = f"lib/{self.wiring['FRONT_END']}.py"
+        return {
+            **files,
+            driver: ROOT / driver,
+            "board.py": self.path,
+            "port.py": ROOT / "boards" / "ports" / f"{self.wiring['PORT']}.py",
+        }
+
+
+def names() -> list[str]:
+    return sorted(path.stem for path in (ROOT / "boards").glob("*.py"))
+
+
+def load_board(name: str | Path) -> Board:
+    """`name` is a board that ships, or the path of your own board file."""
+    path = Path(name) if str(name).endswith(".py") else ROOT / "boards" / f"{name}.py"
+    if not path.is_file():
+        raise InputError(f"no board {name}{suggest(str(name), names())}")
+    namespace: dict[str, Any] = {}
+    try:
+        execute(path, namespace)
+    except Exception as error:
+        raise InputError(f"{path}: {type(error).__name__}: {error}") from None
+    wiring = {key: value for key, value in namespace.items() if key.isupper()}
+    _check(path, wiring)
+    return Board(path.stem, path, wiring)
+
+
+def _check(path: Path, wiring: dict[str, Any]) -> None:
+    def require(present: Any, wanted: tuple[str, ...], where: str) -> None:
+        if missing := [name for name in wanted if name not in present]:
+            raise InputError(f"{path}: {where} lacks {', '.join(missing)}")
+
+    require(wiring, _REQUIRED, "the board file")
+    ports = [port.stem for port in (ROOT / "boards" / "ports").glob("*.py")]
+    for key, known in (("FRONT_END", list(FRONT_ENDS)), ("PORT", ports)):
+        if wiring[key] not in known:
+            raise InputError(
+                f"{path}: unknown {key} {wiring[key]!r}{suggest(str(wiring[key]), known)}"
+            )
+    front_end = FRONT_ENDS[wiring["FRONT_END"]]
+    require(wiring, front_end.needs, "the board file")
+    require(wiring["ANALOG"], front_end.channels, "ANALOG")
+    if any(name.startswith("drain") for name in wiring["ANALOG"]):
+        require(wiring, ("DRAIN_DIVIDER_KOHM",), "the board file")
+    if len(wiring["DISCHARGE_GATES"]) not in (1, 2) or len(wiring["CHARGE_GATES"]) != 1:
+        raise InputError(f"{path}: a board has one or two DISCHARGE_GATES and one in CHARGE_GATES")

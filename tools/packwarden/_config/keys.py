@@ -1,0 +1,139 @@
+"""Every key of a pack file. Validation, the defaults and docs/pack-file.md all come from here."""
+
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Key:
+    name: str
+    default: Any  # its type is the key's type
+    help: str
+    low: float = 0
+    high: float = 0
+    choices: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Limit:
+    """A fault that the pack file sets, with a key for its level, its delay and any release."""
+
+    fault: str
+    unit: str
+    trips: str
+    trip: float
+    release: float | None
+    delay_ms: int
+    low: float
+    high: float
+
+    @property
+    def trip_key(self) -> str:
+        return f"{self.fault}_{self.unit}"
+
+    @property
+    def release_key(self) -> str:
+        return f"{self.fault}_release_{self.unit}"
+
+    @property
+    def delay_key(self) -> str:
+        return f"{self.fault}_delay_ms"
+
+    def keys(self) -> list[Key]:
+        # Current is sampled every 10 ms and the rest every 100 ms.
+        shortest_ms = 10 if self.unit == "a" else 100
+        keys = [
+            Key(self.trip_key, self.trip, f"Trips when {self.trips} this", self.low, self.high),
+            Key(self.delay_key, self.delay_ms, "... for this long", shortest_ms, 60_000),
+        ]
+        if self.release is not None:
+            keys.append(
+                Key(self.release_key, self.release, "... and may release here", self.low, self.high)
+            )
+        return keys
+
+
+LIMITS = (
+    Limit("cell_overvoltage", "mv", "any cell is above", 4250, 4150, 1000, 3000, 4450),
+    Limit("cell_undervoltage", "mv", "any cell is below", 2700, 3000, 1000, 1800, 3800),
+    Limit("deep_discharge", "mv", "any cell is below", 1500, 1600, 1000, 1500, 2500),
+    Limit("overcurrent_1", "a", "discharge is above", 10.0, None, 1000, 0.5, 500),
+    Limit("overcurrent_2", "a", "discharge is above", 30.0, None, 100, 0.5, 500),
+    Limit("charge_overcurrent", "a", "charge is above", 4.0, None, 1000, 0.2, 100),
+    Limit("charge_overtemperature", "c", "the cells are above", 45.0, 40.0, 4000, 10, 70),
+    Limit("charge_undertemperature", "c", "the cells are below", 0.0, 5.0, 4000, -30, 25),
+    Limit("discharge_overtemperature", "c", "the cells are above", 60.0, 45.0, 4000, 10, 85),
+    Limit("discharge_undertemperature", "c", "the cells are below", -20.0, -15.0, 4000, -35, 25),
+    Limit("fet_overtemperature", "c", "the FETs are above", 90.0, 70.0, 4000, 30, 120),
+)
+
+
+@dataclass(frozen=True)
+class Chemistry:
+    full_mv: int  # where a proper charger ends
+    highest_overvoltage_mv: int
+    defaults: dict[str, Any]
+
+
+CHEMISTRIES = {
+    "nmc": Chemistry(4200, 4450, {}),
+    "lfp": Chemistry(
+        3600,
+        3900,
+        {
+            "cell_overvoltage_mv": 3650,
+            "cell_overvoltage_release_mv": 3450,
+            "cell_undervoltage_mv": 2500,
+            "cell_undervoltage_release_mv": 2900,
+            "balance_above_mv": 3400,
+        },
+    ),
+}
+
+
+def _thermistor(part: str) -> list[Key]:
+    name = f"{part}_thermistor"
+    return [
+        Key(f"{name}_ohm", 10_000, "The NTC's resistance at 25 °C", 1000, 200_000),
+        Key(f"{name}_beta", 3435, "Its B value", 2000, 5500),
+        Key(f"{name}_pull_up_ohm", 10_000, "The resistor from it to the ADC's rail", 1000, 200_000),
+    ]
+
+
+SECTIONS = {
+    "The pack": [
+        Key("cells", 5, "Cells in series", 3, 8),
+        Key("chemistry", "nmc", "Sets the default voltage limits", choices=tuple(CHEMISTRIES)),
+        Key("capacity_mah", 2900, "Of one series group", 100, 100_000),
+        Key("shunt_mohm", 5.0, "The current shunt", 0.5, 20),
+        Key("shared_port", False, "Charger and load use the same terminals"),
+        Key("zero_volt_charge", False, "Allow charging in `deep_discharge`"),
+    ],
+    "Thermistors": _thermistor("cell") + _thermistor("fet"),
+    "Limits": [key for limit in LIMITS for key in limit.keys()],  # noqa: SIM118
+    "Short circuit": [
+        Key("short_circuit_a", 50.0, "The chip trips when discharge is above this", 1, 1000),
+        Key("short_circuit_delay_us", 256, "... for this long", 0, 100_000),
+        Key(
+            "short_circuit_lockout_count",
+            3,
+            "Shorts, each within 60 s of the last, that lock out",
+            2,
+            20,
+        ),
+    ],
+    "Balancing": [
+        Key("balance", True, "Bleed high cells, on the charger or at rest"),
+        Key("balance_above_mv", 3900, "Start only on a cell above this", 3000, 4400),
+        Key("balance_start_mv", 20, "... and more than this above the lowest", 5, 500),
+        Key("balance_stop_mv", 10, "Stop within this of the lowest", 2, 500),
+        Key("imbalance_warning_mv", 300, "Warn of a spread above this", 20, 2000),
+    ],
+    "Sleep": [
+        Key("rest_current_ma", 100, "Less current than this is rest", 20, 2000),
+        Key("idle_sleep_s", 60.0, "Sleep after this long at rest; 0 for never", 0, 86_400),
+        Key("undervoltage_sleep_s", 5.5, "Sleep after this long in undervoltage", 1, 3600),
+    ],
+}
+
+KEYS = {key.name: key for keys in SECTIONS.values() for key in keys}

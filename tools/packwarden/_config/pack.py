@@ -1,0 +1,101 @@
+"""Reads and checks a pack file, as far as that can be done without a board."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from .._errors import InputError, suggest
+from .._text import flag, number, read_toml
+from .keys import CHEMISTRIES, KEYS, LIMITS, Chemistry, Key
+
+# In each pair the first must be less than the second.
+_ORDER = (
+    ("deep_discharge_release_mv", "cell_undervoltage_mv"),
+    ("cell_undervoltage_release_mv", "cell_overvoltage_release_mv"),
+    ("overcurrent_1_a", "overcurrent_2_a"),
+    ("overcurrent_2_a", "short_circuit_a"),
+    ("charge_undertemperature_release_c", "charge_overtemperature_release_c"),
+    ("discharge_undertemperature_release_c", "discharge_overtemperature_release_c"),
+    ("balance_stop_mv", "balance_start_mv"),
+    ("balance_above_mv", "cell_overvoltage_mv"),
+)
+
+
+@dataclass
+class Pack:
+    origin: str
+    values: dict[str, Any]  # every key
+    given: frozenset[str]  # the keys that the user set
+    notes: list[str] = field(default_factory=list)
+
+    def __getitem__(self, key: str) -> Any:
+        return self.values[key]
+
+    @property
+    def chemistry(self) -> Chemistry:
+        return CHEMISTRIES[self["chemistry"]]
+
+    def quote(self, key: str) -> str:
+        return f"{key} = {self[key]:g}{'' if key in self.given else ' (the default)'}"
+
+    def refuse(self, problems: list[str]) -> None:
+        if problems:
+            raise InputError("\n".join(f"{self.origin}: {problem}" for problem in problems))
+
+
+def load_pack(path: str | Path | None = None, overrides: Mapping[str, Any] | None = None) -> Pack:
+    given = {**(read_toml(Path(path)) if path else {}), **(overrides or {})}
+    pack = Pack(str(path or "pack"), {}, frozenset(given))
+    problems = []
+    checked = {}
+    for name, value in given.items():
+        try:
+            checked[name] = _checked(name, value)
+        except InputError as error:
+            problems.append(str(error))
+    pack.refuse(problems)
+
+    pack.values = {name: key.default for name, key in KEYS.items()}
+    pack.values |= CHEMISTRIES[checked.get("chemistry", pack["chemistry"])].defaults
+    pack.values |= checked
+    pack.refuse(list(_contradictions(pack)))
+    return pack
+
+
+def _checked(name: str, value: object) -> Any:
+    if isinstance(value, dict):
+        raise InputError(f"[{name}]: a pack file has no sections, so remove this heading")
+    key: Key | None = KEYS.get(name)
+    if key is None:
+        raise InputError(f"unknown key {name}{suggest(name, KEYS)}")
+    if isinstance(key.default, bool):
+        return flag(name, value)
+    if not isinstance(key.default, str):
+        return number(name, value, key.low, key.high, whole=isinstance(key.default, int))
+    if not isinstance(value, str):
+        raise InputError(f"{name} = {value!r} must be text in quotes")
+    if not key.choices:
+        return value
+    if value.strip().lower() not in key.choices:
+        raise InputError(f"{name} = {value!r} must be one of {', '.join(key.choices)}")
+    return value.strip().lower()
+
+
+def _contradictions(pack: Pack) -> Iterator[str]:
+    for limit in LIMITS:
+        if limit.release is None:
+            continue
+        above = limit.trips.endswith("above")
+        gap = pack[limit.trip_key] - pack[limit.release_key]
+        if gap < 0 if above else gap > 0:
+            side = "above" if above else "below"
+            yield f"{pack.quote(limit.release_key)} must not be {side} {pack.quote(limit.trip_key)}"
+    for lesser, greater in _ORDER:
+        if pack[lesser] >= pack[greater]:
+            yield f"{pack.quote(lesser)} must be below {pack.quote(greater)}"
+    highest_mv = pack.chemistry.highest_overvoltage_mv
+    if pack["cell_overvoltage_mv"] > highest_mv:
+        yield f"{pack.quote('cell_overvoltage_mv')} is unsafe for {pack['chemistry']}, which ends at {highest_mv}"
+    if 0 < pack["idle_sleep_s"] < 5:
+        yield f"{pack.quote('idle_sleep_s')} must be at least 5, or 0 for never"

@@ -1,0 +1,148 @@
+"""Fits a pack to a board. The result is what the firmware reads from settings.rec."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from .._firmware import pure
+from .boards import Board
+from .keys import LIMITS
+from .pack import Pack
+
+_SCALE = {
+    "mv": 1,
+    "a": 1000,
+    "c": 10,
+}  # to the board's millivolts, milliamps and tenths of a degree
+_THERMISTOR_C = range(-40, 126, 5)
+_THERMISTOR_LEVELS = (1300, 63_900)  # clear of the levels that mean shorted and open
+
+# What the HT7Q2552 can show and do, in millivolts across the shunt
+_DISCHARGE_SEEN_MV = 170  # IMON from its highest zero to 2.5 V, at its highest gain
+_CHARGE_SEEN_MV = 30
+_LEAST_SEEN_MV = 2.5
+_SHORT_STEP_MV, _SHORT_MOST_MV = 50, 400
+_DEBOUNCE_STEP_US, _DEBOUNCE_MOST_US = 32, 992
+_LEAK_MV = 1.25  # a current through an open FET must stand clear of the zero's error
+
+
+def make_settings(pack: Pack, board: Board) -> dict[str, Any]:
+    """Refuses a limit that this board cannot measure or enforce."""
+    shunt_mohm = pack["shunt_mohm"]
+    thermistors = [name for name in ("cell_thermistor", "fet_thermistor") if board.has(name)]
+    pack.refuse(
+        [*_current_problems(pack), *_short_problems(pack), *_thermistor_problems(pack, thermistors)]
+    )
+
+    limits: dict[str, list[int | None]] = {}
+    for limit in LIMITS:
+        if limit.unit == "c" and _thermistor_of(limit.fault) not in thermistors:
+            continue
+        scale = _SCALE[limit.unit] * (-1 if limit.fault.startswith("overcurrent") else 1)
+        release = None if limit.release is None else round(pack[limit.release_key] * scale)
+        limits[limit.fault] = [round(pack[limit.trip_key] * scale), pack[limit.delay_key], release]
+    leak_ma = round(1000 * _LEAK_MV / shunt_mohm)
+    limits["discharge_fet_stuck"] = [-leak_ma, 1000, None]
+    limits["charge_fet_stuck"] = [leak_ma, 1000, None]
+
+    lacks = [limit.fault for limit in LIMITS if limit.fault not in limits]
+    pack.refuse(
+        [
+            f"{key} cannot be enforced: {board.name} has no sensor for it"
+            for key in sorted(pack.given)
+            if key.startswith(tuple(lacks))
+        ]
+    )
+    copied = (
+        "cells", "chemistry", "capacity_mah", "shared_port", "zero_volt_charge",
+        "short_circuit_lockout_count", "balance", "balance_above_mv", "balance_start_mv",
+        "balance_stop_mv", "imbalance_warning_mv", "rest_current_ma",
+    )  # fmt: skip
+    return {
+        "board": board.name,
+        "front_end": board.wiring["FRONT_END"],
+        **{key: pack[key] for key in copied},
+        "shunt_uohm": round(1000 * shunt_mohm),
+        "limits": limits,
+        "lacks": lacks,
+        "short_circuit_mv": _SHORT_STEP_MV
+        * round(pack["short_circuit_a"] * shunt_mohm / _SHORT_STEP_MV),
+        "short_circuit_us": pack["short_circuit_delay_us"],
+        "idle_sleep_ms": round(1000 * pack["idle_sleep_s"]),
+        "undervoltage_sleep_ms": round(1000 * pack["undervoltage_sleep_s"]),
+        **{name: _thermistor_table(pack, name) for name in thermistors},
+    }
+
+
+def encode(record: dict[str, Any]) -> bytes:
+    encoded: bytes = pure("_store").encode(dict(record))
+    return encoded
+
+
+def _thermistor_of(fault: str) -> str:
+    return "fet_thermistor" if fault.startswith("fet") else "cell_thermistor"
+
+
+def _across_shunt(pack: Pack, key: str) -> tuple[float, str]:
+    shunt_mv = pack[key] * pack["shunt_mohm"]
+    return shunt_mv, f"{pack.quote(key)} needs {shunt_mv:g} mV across {pack['shunt_mohm']:g} mΩ"
+
+
+def _current_problems(pack: Pack) -> Iterator[str]:
+    shunt_mohm = pack["shunt_mohm"]
+    for key, most_mv in (
+        ("overcurrent_1_a", _DISCHARGE_SEEN_MV),
+        ("overcurrent_2_a", _DISCHARGE_SEEN_MV),
+        ("charge_overcurrent_a", _CHARGE_SEEN_MV),
+    ):
+        shunt_mv, needs = _across_shunt(pack, key)
+        if shunt_mv > most_mv:
+            yield f"{needs}, but this board measures only to {most_mv} mV ({most_mv / shunt_mohm:.4g} A)"
+        elif shunt_mv < _LEAST_SEEN_MV:
+            yield f"{needs}, but this board needs {_LEAST_SEEN_MV} mV ({_LEAST_SEEN_MV / shunt_mohm:.4g} A) to tell it from noise"
+
+
+def _short_problems(pack: Pack) -> Iterator[str]:
+    shunt_mohm = pack["shunt_mohm"]
+    shunt_mv, needs = _across_shunt(pack, "short_circuit_a")
+    steps = shunt_mv / _SHORT_STEP_MV
+    if shunt_mv > _SHORT_MOST_MV * 1.01:
+        yield f"{needs}, but the HT7Q2552 ends at {_SHORT_MOST_MV} mV ({_SHORT_MOST_MV / shunt_mohm:.4g} A)"
+    elif abs(steps - round(steps)) > 0.01 * steps:
+        near = sorted({max(math.floor(steps), 1), math.ceil(steps)})
+        options = " or ".join(f"{step * _SHORT_STEP_MV / shunt_mohm:.4g}" for step in near)
+        yield f"{needs}, but the HT7Q2552 goes in steps of {_SHORT_STEP_MV} mV: use {options}"
+    delay_us = pack["short_circuit_delay_us"]
+    if delay_us > _DEBOUNCE_MOST_US or delay_us % _DEBOUNCE_STEP_US:
+        nearest = min(delay_us - delay_us % _DEBOUNCE_STEP_US, _DEBOUNCE_MOST_US)
+        yield (
+            f"{pack.quote('short_circuit_delay_us')}, but the HT7Q2552 goes from 0 to "
+            f"{_DEBOUNCE_MOST_US} µs in steps of {_DEBOUNCE_STEP_US}: use {nearest}"
+        )
+
+
+def _thermistor_level(pack: Pack, name: str, celsius: float) -> int:
+    exponent = pack[f"{name}_beta"] * (1 / (celsius + 273.15) - 1 / 298.15)
+    ohm: float = pack[f"{name}_ohm"] * math.exp(exponent)
+    return round(65536 * ohm / (ohm + int(pack[f"{name}_pull_up_ohm"])))
+
+
+def _thermistor_table(pack: Pack, name: str) -> list[int]:
+    levels = [_thermistor_level(pack, name, celsius) for celsius in _THERMISTOR_C]
+    for row in range(1, len(levels)):
+        levels[row] = min(levels[row], levels[row - 1] - 1)  # the board divides by each difference
+    return levels
+
+
+def _thermistor_problems(pack: Pack, thermistors: list[str]) -> Iterator[str]:
+    lowest, highest = _THERMISTOR_LEVELS
+    for limit in LIMITS:
+        name = _thermistor_of(limit.fault)
+        if limit.unit == "c" and name in thermistors:
+            level = _thermistor_level(pack, name, pack[limit.trip_key])
+            if not lowest <= level <= highest:
+                looks = "shorted" if level < lowest else "open"
+                yield (
+                    f"{pack.quote(limit.trip_key)} cannot be told from a thermistor that is {looks}: "
+                    f"bring {name}_pull_up_ohm nearer to {name}_ohm"
+                )

@@ -1,0 +1,147 @@
+"""A bench whose MCU is an emulated Pico. It runs only inside run(), so tests are repeatable."""
+
+import ast
+from collections.abc import Callable, Mapping
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from littlefs import LittleFS
+from littlefs.context import UserContext
+from rp2040py.boards import BoardSpec
+from rp2040py.device.base_device import BaseDevice, ResetCause
+from rp2040py.execute_batch import execute_batch
+from rp2040py.memory_map import FLASH_START_ADDRESS
+
+from .._config.boards import Board
+from .._config.pack import Pack
+from .._errors import InputError
+from .._sim.setup import describe
+from .._world.bench import Bench
+from .._world.hardware import Hardware
+from .wiring import Wiring
+
+_FILES_AT, _BLOCK_BYTES, _BLOCKS = 0xA0000, 4096, 352
+_LITTLEFS_2_0 = 0x20000
+
+
+class EmulatedPico(Bench):
+    def __init__(
+        self, image: Path, board: Board, pack: Pack, files: Mapping[str, bytes], usb: bool = True
+    ) -> None:
+        if board.wiring["PLATFORM"] != "rp2":
+            raise InputError(f"only Pico boards can be emulated, and {board.name} is not one")
+        setup = describe(board, pack)
+        hardware = Hardware(setup)
+        super().__init__(hardware, setup["full_cell_v"])
+        self._device = BaseDevice(board=BoardSpec(image=image))
+        self.mcu: Any = self._device.mcu
+        self.mcu.flash[_FILES_AT : _FILES_AT + _BLOCK_BYTES * _BLOCKS] = _file_system(files)
+        self.mcu.core.pc = FLASH_START_ADDRESS
+        self.mcu.watchdog.on_watchdog_trigger = lambda: self._restart(ResetCause.WATCHDOG)
+        self.resets = 0
+        self._wiring = Wiring(self.mcu, hardware)
+        self._stop_alarm = self.mcu.clock.create_alarm(self._device.simulator.stop)
+        self._powered = True
+        if not usb:
+            hardware.chip.on_power = self._vreg
+
+        self.output = bytearray()  # from the REPL
+        self._input = bytearray()
+        self._waiting_read: tuple[int, int] | None = None
+        self._device.cdc.on_serial_data = self.output.extend
+        self._serve_control_read = self.mcu.usb_ctrl.on_endpoint_read
+        self.mcu.usb_ctrl.on_endpoint_read = self._usb_read
+
+    def type(self, data: bytes) -> None:
+        self._input += data
+        if self._waiting_read:
+            self._usb_read(*self._waiting_read)
+
+    def run_until(self, done: Callable[[], object], limit_ms: float, step_ms: float = 1) -> float:
+        """Returns how many milliseconds it took."""
+        began_ms = self.time_ms
+        while not done():
+            if self.time_ms - began_ms > limit_ms:
+                raise TimeoutError(
+                    f"not within {limit_ms} ms; the REPL said {bytes(self.output[-600:])!r}"
+                )
+            self.run(step_ms)
+        return self.time_ms - began_ms
+
+    def execute(self, source: str, limit_ms: float = 5000) -> str:
+        """Run code in the raw REPL, without a soft reset. Returns what it printed."""
+        self.output.clear()
+        self.type(b"\r\x01" + source.encode() + b"\x04")
+        self.run_until(lambda: self.output.endswith(b"\x04>"), limit_ms)
+        printed, error, _ = self.output.partition(b">OK")[2].decode().split("\x04")
+        self.type(b"\x02")
+        self.run_until(lambda: self.output.endswith(b">>> "), limit_ms)
+        if error:
+            raise RuntimeError(error)
+        return printed
+
+    def evaluate(self, expression: str) -> Any:
+        return ast.literal_eval(self.execute(f"import bms\nprint(repr({expression}))"))
+
+    def reset(self) -> None:
+        self._restart(ResetCause.RUN_PIN)
+
+    def _usb_read(self, endpoint: int, size: int) -> None:
+        # rp2040py answers at once with an empty packet, which floods the guest with interrupts.
+        if endpoint == 0:
+            self._serve_control_read(endpoint, size)
+        elif self._input:
+            self._waiting_read = None
+            packet, self._input = self._input[:size], self._input[size:]
+            self.mcu.usb_ctrl.endpoint_read_done(endpoint, packet)
+        else:
+            self._waiting_read = (endpoint, size)
+
+    def _restart(self, cause: ResetCause) -> None:
+        self.resets += 1
+        self._waiting_read = None
+        self._device.hard_reset(cause=cause)
+        self._hardware.release_pins()
+        self._wiring.drive_inputs()
+
+    def _vreg(self, on: bool) -> None:
+        self._powered = on
+        if on:
+            self._restart(ResetCause.POWER_ON)
+        else:
+            self._device.simulator.stop()
+            self._hardware.release_pins()
+
+    def _advance(self, duration_us: int) -> None:
+        clock = self._hardware.clock
+        simulator = self._device.simulator
+        end_us = clock.now_us + duration_us
+        while clock.now_us < end_us:
+            if not self._powered:
+                clock.advance(min(clock.next_us, end_us) - clock.now_us)
+                self._wiring.offset_us = clock.now_us - int(self.mcu.clock.nanos // 1000)
+                continue
+            self._wiring.catch_up()
+            self._stop_alarm.schedule((end_us - clock.now_us) * 1000)
+            simulator.stopped = False
+            while not simulator.stopped:
+                execute_batch(simulator, 1)
+            self._wiring.catch_up()
+
+
+def _file_system(files: Mapping[str, bytes]) -> bytearray:
+    context = UserContext(buffsize=_BLOCK_BYTES * _BLOCKS)
+    littlefs = LittleFS(
+        context=context,
+        block_size=_BLOCK_BYTES,
+        block_count=_BLOCKS,
+        prog_size=256,
+        disk_version=_LITTLEFS_2_0,
+    )
+    for place, content in files.items():
+        if "/" in place:
+            littlefs.makedirs(str(PurePosixPath(place).parent), exist_ok=True)
+        with littlefs.open(place, "wb") as file:
+            file.write(content)
+    littlefs.unmount()
+    return context.buffer

@@ -1,0 +1,103 @@
+"""Finds the board's code, and imports it on CPython."""
+
+import __future__
+
+import builtins
+import importlib
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+from types import CodeType, ModuleType
+from typing import Any
+
+_BUNDLED = Path(__file__).parent / "_bundled"
+ROOT = _BUNDLED if _BUNDLED.is_dir() else Path(__file__).parents[2]
+"""Holds firmware/, lib/, boards/ and examples/: inside an installed package, or a checkout."""
+
+_SHARED_WITH_MICROPYTHON = {"array", "binascii", "json", "os", "sys"}
+
+
+@cache
+def _compiled(path: Path, modified_ns: int) -> CodeType:
+    # MicroPython never evaluates annotations, so neither may CPython.
+    flags = __future__.annotations.compiler_flag
+    return compile(path.read_bytes(), str(path), "exec", flags, dont_inherit=True)
+
+
+def execute(path: Path, namespace: dict[str, Any]) -> None:
+    exec(_compiled(path, path.stat().st_mtime_ns), namespace)
+
+
+@cache
+def shim() -> ModuleType:
+    module = ModuleType("micropython")
+    execute(ROOT / "lib" / "micropython_shim.py", vars(module))
+    return module
+
+
+def application_files() -> dict[str, Path]:
+    """The sources in firmware/, by their place on the board."""
+    folder = ROOT / "firmware"
+    return {path.relative_to(folder).as_posix(): path for path in sorted(folder.rglob("*.py"))}
+
+
+class Importer:
+    """A private set of the board's modules. It leaves `sys.modules` alone."""
+
+    def __init__(
+        self, files: Mapping[str, Path], modules: Mapping[str, Any], **overrides: Any
+    ) -> None:
+        self._files = files
+        self._modules = {"micropython": shim(), **modules}
+        self._builtins = {
+            **vars(builtins),
+            "__import__": self._import,
+            "ptr8": shim().ptr8,
+            "ptr32": shim().ptr32,
+            **overrides,
+        }
+        self._main = {"__name__": "__main__", "__builtins__": self._builtins}
+
+    def run(self, name: str) -> None:
+        execute(self._files[name], self._main)
+
+    def module(self, name: str) -> Any:
+        if name in self._modules:
+            return self._modules[name]
+        if name in _SHARED_WITH_MICROPYTHON:
+            return importlib.import_module(name)
+        stem = name.replace(".", "/")
+        places = (f"{stem}/__init__.py", f"{stem}.py", f"lib/{stem}.py")
+        path = next((self._files[place] for place in places if place in self._files), None)
+        if path is None:
+            raise ImportError(f"no module named {name!r} on the board")
+
+        package, _, child = name.rpartition(".")
+        parent = self.module(package) if package else None
+        self._modules[name] = module = ModuleType(name)
+        vars(module)["__builtins__"] = self._builtins
+        execute(path, vars(module))
+        if parent:
+            setattr(parent, child, module)
+        return module
+
+    def _import(
+        self, name: str, scope: Any = None, _locals: Any = None, members: Any = (), level: int = 0
+    ) -> Any:
+        if level:
+            name = ".".join(filter(None, (scope["__name__"].partition(".")[0], name)))
+        module = self.module(name)
+        for member in members or ():
+            if not hasattr(module, member) and f"{name}/{member}.py" in self._files:
+                self.module(f"{name}.{member}")
+        return module
+
+
+@cache
+def _pure_modules() -> Importer:
+    return Importer(application_files(), {})
+
+
+def pure(name: str) -> Any:
+    """A module of the `bms` package that needs no hardware, such as "_faults"."""
+    return _pure_modules().module(f"bms.{name}")

@@ -1,0 +1,147 @@
+"""What a tester does to a pack and sees of it, whatever runs the firmware."""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from .hardware import Hardware
+
+_SHORT_A = 1000.0  # the pack's own resistance sets the real figure
+
+
+class ChipMisuse(AssertionError):
+    """The firmware did something that the chip's datasheet forbids."""
+
+
+class Bench:
+    """Every action takes `ms`: how long to run afterwards. Cells are numbered from 1."""
+
+    def __init__(self, hardware: "Hardware", full_cell_v: float) -> None:
+        self._hardware = hardware
+        self._circuit = hardware.circuit
+        self._full_cell_v = full_cell_v
+
+    def run(self, ms: float) -> None:
+        """Let time pass."""
+        if ms > 0:
+            self._advance(round(ms * 1000))
+        misuse = self._hardware.chip.misuse
+        if misuse:
+            self._hardware.chip.misuse = []
+            raise ChipMisuse(misuse[0])
+
+    def load(self, amps: float, ms: float = 0, *, trigger: bool = True, output: int = 0) -> None:
+        """Attach a load to discharge output 0 or 1. `trigger` also raises the wake input."""
+        if amps < 0 or output not in (0, 1):
+            raise ValueError("a load draws 0 A or more, from output 0 or 1")
+        circuit = self._circuit
+        circuit.load_a = amps
+        circuit.load_attached = True
+        circuit.load_output = output
+        circuit.trigger = trigger
+        self._changed(ms)
+
+    def short(self, ms: float = 0) -> None:
+        self.load(_SHORT_A, ms)
+
+    def remove_load(self, ms: float = 0) -> None:
+        circuit = self._circuit
+        circuit.load_a = 0.0
+        circuit.load_attached = circuit.trigger = False
+        self._changed(ms)
+
+    def charge(self, amps: float, ms: float = 0, *, volts: "float | None" = None) -> None:
+        """Plug in a CC/CV charger. By default its voltage is right for the chemistry."""
+        if amps < 0:
+            raise ValueError("a charger gives 0 A or more")
+        circuit = self._circuit
+        circuit.charger_a = amps
+        circuit.charger_v = self._full_cell_v * len(circuit.cells) if volts is None else volts
+        circuit.charger_attached = True
+        self._changed(ms)
+
+    def remove_charger(self, ms: float = 0) -> None:
+        self._circuit.charger_a = 0.0
+        self._circuit.charger_attached = False
+        self._changed(ms)
+
+    def hold_cells(self, mv: float, ms: float = 0, *, cell: "int | None" = None) -> None:
+        """Replace one cell, or all, with a bench supply."""
+        for chosen in self._cells(cell):
+            chosen.held_v = mv / 1000
+            chosen.refresh()
+        self._changed(ms)
+
+    def set_soc(self, percent: float, ms: float = 0, *, cell: "int | None" = None) -> None:
+        """Make one cell, or all, a rested real cell with this state of charge."""
+        for chosen in self._cells(cell):
+            chosen.rest_with(percent / 100)
+        self._changed(ms)
+
+    def set_temperature(
+        self, cell_c: "float | None" = None, ms: float = 0, *, fet_c: "float | None" = None
+    ) -> None:
+        if cell_c is not None:
+            for cell in self._cells(None):
+                cell.ambient_c = cell.temperature_c = cell_c
+                cell.refresh()
+        if fet_c is not None:
+            self._circuit.fet_temperature_c = fet_c
+        self._changed(ms)
+
+    def inject(self, fault: str, value: "Any" = None, ms: float = 0) -> None:
+        """Break the hardware. docs/simulator.md lists the faults."""
+        self._hardware.inject(fault, value)
+        self.run(ms)
+
+    def repair(self, fault: str, ms: float = 0) -> None:
+        self._hardware.repair(fault)
+        self.run(ms)
+
+    # The truth, not the firmware's opinion
+
+    @property
+    def time_ms(self) -> float:
+        return self._hardware.clock.now_us / 1000
+
+    @property
+    def discharge_on(self) -> bool:
+        return self._circuit.gates[0] or self._circuit.gates[1]
+
+    @property
+    def charge_on(self) -> bool:
+        return self._circuit.gates[2]
+
+    @property
+    def current_a(self) -> float:
+        """Positive in charge."""
+        return self._circuit.current_a
+
+    @property
+    def cells_mv(self) -> "list[float]":
+        return [1000 * self._circuit.cell_v(index) for index in range(len(self._circuit.cells))]
+
+    @property
+    def bleeding(self) -> "list[int]":
+        """The cells whose balance switch is closed at this instant."""
+        return [index + 1 for index in range(8) if self._hardware.chip.taps.switches >> index & 1]
+
+    @property
+    def asleep(self) -> bool:
+        return not self._hardware.chip.awake
+
+    def _advance(self, duration_us: int) -> None:
+        raise NotImplementedError
+
+    def _cells(self, cell: "int | None") -> "list[Any]":
+        cells = self._circuit.cells
+        self._circuit.solve()  # account for the time so far with the old state
+        if cell is None:
+            return cells
+        if not 1 <= cell <= len(cells):
+            raise ValueError("cell must be 1 to %d" % len(cells))
+        return [cells[cell - 1]]
+
+    def _changed(self, ms: float) -> None:
+        self._circuit.solve()
+        self.run(ms)

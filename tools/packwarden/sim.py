@@ -1,0 +1,61 @@
+"""The simulator, for your own tests.
+
+from packwarden.sim import Simulation
+
+def test_motor_inrush_does_not_trip():
+    pack = Simulation(cells=8)
+    pack.load(amps=40, ms=60)
+    pack.load(amps=8, ms=2000)
+    assert pack.discharge_on
+"""
+
+from pathlib import Path
+from typing import Any
+
+from ._config.boards import load_board
+from ._config.pack import load_pack
+from ._errors import InputError
+from ._firmware import Importer, shim
+from ._sim.setup import describe
+from ._world.bench import ChipMisuse
+from ._world.flash import Flash
+from ._world.machine import Namespace, fake_modules
+from ._world.mcu import Mcu
+from ._world.rig import Rig
+from ._world.rp2040 import Registers
+
+__all__ = ["ChipMisuse", "InputError", "Simulation"]
+
+_STARTED_MS = 400
+
+
+class Simulation(Rig):
+    """The unchanged firmware on a fake `machine`, wired to a chip model and a pack.
+
+    `board` is a name or a board file. `pack` is a pack file, and `keys` override its keys.
+    With `usb` the MCU lives on while the chip sleeps. With `start=False` no time passes in the
+    constructor, so that you can set the scene before the firmware boots.
+    """
+
+    def __init__(
+        self,
+        board: str | Path = "pico",
+        pack: str | Path | None = None,
+        *,
+        usb: bool = False,
+        seed: int = 0,
+        start: bool = True,
+        **keys: Any,
+    ) -> None:
+        self._board = load_board(board)
+        self._pack = load_pack(pack, keys)
+        self._sources = self._board.files()
+        super().__init__(describe(self._board, self._pack), self._interpret, usb, seed)
+        if start:
+            self.run(_STARTED_MS)
+
+    def _interpret(self, mcu: Mcu, flash: Flash) -> Importer:
+        modules = fake_modules(mcu, Registers(mcu))
+        open_file, modules["os"] = flash.builtins(mcu)
+        modules["micropython"] = Namespace(**vars(shim()), schedule=mcu.schedule)
+        return Importer(self._sources, modules, open=open_file)
