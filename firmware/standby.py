@@ -15,7 +15,7 @@ _timer = Timer(-1)
 def every(period_ms: int, callback: Callable[[Timer], None]) -> None:
     """Give the firmware's one timer to `callback`. Whoever has it must feed the watchdog."""
     try:
-        _timer.init(period=period_ms, callback=callback, hard=False)  # type: ignore[call-arg]
+        _timer.init(period=period_ms, callback=callback, hard=False)  # type: ignore[call-overload]
     except TypeError:  # MicroPython 1.25 has no `hard`, and its timers are all soft
         _timer.init(period=period_ms, callback=callback)
 

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 def open_i2c(bus: int, scl: str, sda: str, freq: int, timeout_us: int) -> I2C:
     # The STM32 port refuses a choice of pins: each bus has its own.
-    return I2C(bus, freq=freq, timeout=timeout_us)
+    return I2C(bus, freq=freq, timeout=timeout_us)  # type: ignore[call-overload]
 
 
 @micropython.viper
@@ -36,7 +36,7 @@ def cutoff(names: tuple[str, ...], fired: bytearray) -> Callable[[Pin], None]:
     """A hard IRQ handler that drives up to three pins low and sets fired[0]."""
     first, second, third = (Pin(name).off for name in (names * 3)[:3])
 
-    # No branch: MicroPython raises a pending Ctrl-C at branches, and disables a handler that raises.
+    # No branch: a pending Ctrl-C is raised at branches, and a handler that raises is disabled.
     def cut(_pin: Pin) -> None:
         first()
         second()

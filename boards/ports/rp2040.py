@@ -36,7 +36,7 @@ _fired = bytearray(1)
 
 
 def open_i2c(bus: int, scl: int, sda: int, freq: int, timeout_us: int) -> I2C:
-    return I2C(bus, scl=Pin(scl), sda=Pin(sda), freq=freq, timeout=timeout_us)
+    return I2C(bus, scl=Pin(scl), sda=Pin(sda), freq=freq, timeout=timeout_us)  # type: ignore[call-overload]
 
 
 @micropython.viper

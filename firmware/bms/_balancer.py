@@ -28,27 +28,35 @@ class Balancer:
         self._imbalance_mv = settings["imbalance_warning_mv"]
         self._rest_ma = settings["rest_current_ma"]
         self._wanted = 0
+        self._high_before = 0
 
     def choose(self, readings: Readings, faults: int, rested_ms: int) -> int:
         """The cells to bleed until the next scan: bit 0 is cell 1."""
+        high_before = self._high_before
+        self._high_before = 0
         spread_mv = readings.highest_mv - readings.lowest_mv
         charging = readings.charger and readings.current_ma > -self._rest_ma
         if not (charging or rested_ms >= _RESTED_MS):
             self._wanted = 0  # under load, a spread shows resistance and not charge
             return 0
-        readings.warn(_IMBALANCE, spread_mv > self._imbalance_mv)
+        if not readings.trouble:
+            readings.warn(_IMBALANCE, spread_mv > self._imbalance_mv)
         stopped = faults & ~_HARMLESS or readings.trouble or readings.warnings & _CHIP_HOT
         if stopped or not self._enabled or spread_mv <= self._stop_mv:
             self._wanted = 0
             return 0
 
         cells_mv = readings.cells_mv
+        high = 0
         for cell in range(len(cells_mv)):
             excess_mv = cells_mv[cell] - readings.lowest_mv
             if excess_mv <= self._stop_mv or cells_mv[cell] < _FLOOR_MV:
                 self._wanted &= ~(1 << cell)
             elif excess_mv > self._start_mv and cells_mv[cell] > self._above_mv:
-                self._wanted |= 1 << cell
+                high |= 1 << cell
+        # A step in the current during a scan looks like a spread, but only in that scan.
+        self._wanted |= high & high_before
+        self._high_before = high
         return _highest_apart(cells_mv, self._wanted)
 
 

@@ -109,7 +109,7 @@ class BlackBox:
             for name in names(new, WARNINGS):
                 self.note(name)
 
-    def due(self) -> bool:
+    def due(self, latches_only: bool) -> bool:
         """Whether there is something to write and the budget allows it."""
         latched = self._latches.active & self._latches.lasting
         if self.uptime_s < self._retry_at_s:
@@ -118,7 +118,8 @@ class BlackBox:
         if latched & ~self._stored:
             return True
         routine = self.uptime_s - self._saved_at_s >= _ROUTINE_SAVE_S
-        return self._writes_left > 0 and bool(self.waiting or latched != self._stored or routine)
+        worthwhile = latched != self._stored or (not latches_only and (self.waiting or routine))
+        return bool(worthwhile and self._writes_left)
 
     def save(self, exact: bool = False) -> None:
         """Blinds the loop while it runs. `exact` stores releases even with the budget spent."""

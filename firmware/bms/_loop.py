@@ -195,11 +195,10 @@ class Loop:
         if self._chores_ms >= _CHORES_MS and not readings.busy:
             self._do_chores(self._chores_ms)
             self._chores_ms = 0
-        if (
-            self.rested_ms >= _QUIET_BEFORE_WRITE_MS
-            and not self.files_in_use
-            and self.black_box.due()
-        ):
+        if self.rested_ms < _QUIET_BEFORE_WRITE_MS or self.files_in_use:
+            return
+        # Where a write costs the gates, a mere record waits until they are off anyway.
+        if self.black_box.due(self._slow_flash and self.gates.on != 0):
             self.save()
 
     def _do_chores(self, elapsed_ms: int) -> None:

@@ -21,7 +21,8 @@ _SHARED_WITH_MICROPYTHON = {"array", "binascii", "json", "os", "sys"}
 def _compiled(path: Path, modified_ns: int) -> CodeType:
     # MicroPython never evaluates annotations, so neither may CPython.
     flags = __future__.annotations.compiler_flag
-    return compile(path.read_bytes(), str(path), "exec", flags, dont_inherit=True)
+    code: CodeType = compile(path.read_bytes(), str(path), "exec", flags, dont_inherit=True)
+    return code
 
 
 def execute(path: Path, namespace: dict[str, Any]) -> None:

@@ -203,7 +203,7 @@ class _Symbols(ast.NodeTransformer):
 def _shorten_private_attributes(tree: ast.Module) -> None:
     """Every distinct name costs heap, so unrelated classes share the same few."""
     root_of: dict[str, str] = {}
-    families = defaultdict(list)
+    families: dict[str, list[ast.AST]] = defaultdict(list)
     for node in tree.body:
         if isinstance(node, ast.ClassDef):
             root_of[node.name] = (

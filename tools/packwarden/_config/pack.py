@@ -96,6 +96,9 @@ def _contradictions(pack: Pack) -> Iterator[str]:
             yield f"{pack.quote(lesser)} must be below {pack.quote(greater)}"
     highest_mv = pack.chemistry.highest_overvoltage_mv
     if pack["cell_overvoltage_mv"] > highest_mv:
-        yield f"{pack.quote('cell_overvoltage_mv')} is unsafe for {pack['chemistry']}, which ends at {highest_mv}"
+        yield (
+            f"{pack.quote('cell_overvoltage_mv')} is unsafe for {pack['chemistry']}, which ends "
+            f"at {highest_mv}"
+        )
     if 0 < pack["idle_sleep_s"] < 5:
         yield f"{pack.quote('idle_sleep_s')} must be at least 5, or 0 for never"

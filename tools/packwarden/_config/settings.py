@@ -97,9 +97,15 @@ def _current_problems(pack: Pack) -> Iterator[str]:
     ):
         shunt_mv, needs = _across_shunt(pack, key)
         if shunt_mv > most_mv:
-            yield f"{needs}, but this board measures only to {most_mv} mV ({most_mv / shunt_mohm:.4g} A)"
+            yield (
+                f"{needs}, but this board measures only to {most_mv} mV "
+                f"({most_mv / shunt_mohm:.4g} A)"
+            )
         elif shunt_mv < _LEAST_SEEN_MV:
-            yield f"{needs}, but this board needs {_LEAST_SEEN_MV} mV ({_LEAST_SEEN_MV / shunt_mohm:.4g} A) to tell it from noise"
+            yield (
+                f"{needs}, but this board needs {_LEAST_SEEN_MV} mV "
+                f"({_LEAST_SEEN_MV / shunt_mohm:.4g} A) to tell it from noise"
+            )
 
 
 def _short_problems(pack: Pack) -> Iterator[str]:
@@ -107,7 +113,10 @@ def _short_problems(pack: Pack) -> Iterator[str]:
     shunt_mv, needs = _across_shunt(pack, "short_circuit_a")
     steps = shunt_mv / _SHORT_STEP_MV
     if shunt_mv > _SHORT_MOST_MV * 1.01:
-        yield f"{needs}, but the HT7Q2552 ends at {_SHORT_MOST_MV} mV ({_SHORT_MOST_MV / shunt_mohm:.4g} A)"
+        yield (
+            f"{needs}, but the HT7Q2552 ends at {_SHORT_MOST_MV} mV "
+            f"({_SHORT_MOST_MV / shunt_mohm:.4g} A)"
+        )
     elif abs(steps - round(steps)) > 0.01 * steps:
         near = sorted({max(math.floor(steps), 1), math.ceil(steps)})
         options = " or ".join(f"{step * _SHORT_STEP_MV / shunt_mohm:.4g}" for step in near)
@@ -143,6 +152,7 @@ def _thermistor_problems(pack: Pack, thermistors: list[str]) -> Iterator[str]:
             if not lowest <= level <= highest:
                 looks = "shorted" if level < lowest else "open"
                 yield (
-                    f"{pack.quote(limit.trip_key)} cannot be told from a thermistor that is {looks}: "
+                    f"{pack.quote(limit.trip_key)} cannot be told from a thermistor that "
+                    f"is {looks}: "
                     f"bring {name}_pull_up_ohm nearer to {name}_ohm"
                 )

@@ -49,7 +49,7 @@ class EmulatedPico(Bench):
         self._input = bytearray()
         self._waiting_read: tuple[int, int] | None = None
         self._device.cdc.on_serial_data = self.output.extend
-        self._serve_control_read = self.mcu.usb_ctrl.on_endpoint_read
+        self._serve_control_read: Any = self.mcu.usb_ctrl.on_endpoint_read
         self.mcu.usb_ctrl.on_endpoint_read = self._usb_read
 
     def type(self, data: bytes) -> None:

@@ -78,6 +78,12 @@ class Bench:
             chosen.rest_with(percent / 100)
         self._changed(ms)
 
+    def rest_at(self, mv: float, ms: float = 0, *, cell: "int | None" = None) -> None:
+        """Make one cell, or all, a rested real cell at this voltage."""
+        for chosen in self._cells(cell):
+            chosen.rest_at(mv / 1000)
+        self._changed(ms)
+
     def set_temperature(
         self, cell_c: "float | None" = None, ms: float = 0, *, fet_c: "float | None" = None
     ) -> None:

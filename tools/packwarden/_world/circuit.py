@@ -51,7 +51,7 @@ class Circuit:
         return self.gates[fet] or self.welded[fet]
 
     def drain_v(self, output: int) -> float:
-        """A load pulls the drain of an open FET up to the pack. A charger on the same port pulls it down."""
+        """A load pulls an open FET's drain up to the pack. A charger on its port pulls it down."""
         pulled_up = self.load_attached and output == self.load_output and not self.conducts(output)
         return (
             self.pack_v() if pulled_up and not (self.shared_port and self.charger_attached) else 0.0

@@ -202,7 +202,7 @@ class Hardware:
             return self._thermistor_v(name)
         if name.startswith("drain"):
             upper, lower = self.board["DRAIN_DIVIDER_KOHM"]
-            return self.circuit.drain_v(int(name[-1])) * lower / (upper + lower)
+            return self.circuit.drain_v(int(name[-1])) * float(lower / (upper + lower))
         return self.chip.analog_v(name)
 
     def _thermistor_v(self, name: str) -> float:
@@ -210,4 +210,4 @@ class Hardware:
         celsius = circuit.cells[0].temperature_c if name[0] == "c" else circuit.fet_temperature_c
         nominal_ohm, beta, pull_up_ohm = self._thermistors[name]
         ohm = nominal_ohm * exp(beta * (1 / (celsius + 273.15) - 1 / 298.15))
-        return self.rail_v * ohm / (ohm + pull_up_ohm)
+        return self.rail_v * float(ohm / (ohm + pull_up_ohm))

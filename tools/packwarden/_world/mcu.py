@@ -57,7 +57,7 @@ class Mcu:
         self.out_of_memory = False
         self.irq_handlers: dict[Any, tuple[Callable[[Any], None], Any, int, bool]] = {}
         self.call_hard: Callable[[Any, Any], None] = lambda handler, pin: handler(pin)
-        self.after_callback: Callable[[], None] = lambda: None
+        self.after_callback: Callable[[int], None] = lambda began_us: None
         self.queue: list[tuple[Callable[[Any], None], Any]] = []
         self._irqs_enabled = True
         self._deferred: list[tuple[Callable[[Any], None], Any]] = []
@@ -95,11 +95,12 @@ class Mcu:
         while self.queue and self.alive and not (self.hung or self._in_callback):
             callback, argument = self.queue.pop(0)
             self._in_callback = True
+            began_us = self.clock.now_us
             try:
                 callback(argument)
             finally:
                 self._in_callback = False
-            self.after_callback()
+            self.after_callback(began_us)
 
     def idle(self, duration_us: int) -> None:
         clock = self.clock

@@ -42,7 +42,7 @@ class Rig(Bench):
         self._boot_at_us: int | None = None
         self._first_tick_us = 0
         self._boots = 0
-        self._on_step: Callable[[], None] = lambda: None
+        self._on_step: Callable[[int], None] = lambda began_us: None
         hardware.chip.on_power = self._vreg
         self._restart(PWRON_RESET)
 
@@ -123,7 +123,7 @@ class Rig(Bench):
         self._boots += 1
         self._bms = None
         self._mcu = mcu = Mcu(self._hardware, self._watchdog, self._cause, ticks_us)
-        mcu.after_callback = lambda: self._on_step()
+        mcu.after_callback = lambda began_us: self._on_step(began_us)
         self._hardware.on_input = mcu.edge
         self._interpreter = interpreter = self._new_interpreter(mcu, self._flash)
         interpreter.run("boot.py")

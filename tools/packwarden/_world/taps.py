@@ -35,8 +35,8 @@ class Taps:
         self.close_switches(self.switches)
 
     def close_switches(self, switches: int) -> None:
-        self._circuit.solve()
         self.switches = switches
+        self._circuit.solve()  # accounts for the time so far, before the bleed changes
         for index, cell in enumerate(self._circuit.cells):
             cell.bleed_ohm = _BLEED_OHM if switches >> index & 1 else 0.0
         wire = self._open_wire

@@ -1,0 +1,43 @@
+BOARD ?= pico
+PYTHON ?= python3
+BIN := .venv/bin
+# Through the environment, so that a name with spaces or quotes stays one name.
+export BOARD PACK PORT
+TARGET = --board "$$BOARD" $(if $(PACK),--pack "$$PACK")
+
+.PHONY: sim build test lint clean
+
+sim: .venv/base
+	$(BIN)/packwarden sim $(TARGET)
+
+build: .venv/base
+	$(BIN)/packwarden build $(TARGET)
+
+test: .venv/dev
+	$(BIN)/pytest -n auto
+
+lint: .venv/dev .venv/stubs
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	for port in rp2 stm32; do .ci/check-board-types $$port || exit; done
+
+clean:
+	rm -rf build
+
+.venv/base: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Packwarden needs Python 3.11 or later: set PYTHON=")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-compile -e .
+	touch $@
+
+.venv/dev: .venv/base
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-compile -e '.[dev]'
+	touch $@
+
+.venv/stubs: .venv/base
+	for port in rp2 stm32; do \
+		$(BIN)/pip install --quiet --disable-pip-version-check --upgrade \
+			--target .venv/stubs-$$port "micropython-$$port-stubs==1.25.*" || exit; \
+	done
+	touch $@

@@ -1,0 +1,25 @@
+import pytest
+from packwarden._firmware import Importer
+from packwarden._world.machine import fake_modules
+from packwarden._world.mcu import Mcu
+from packwarden._world.rp2040 import Registers
+from packwarden.sim import Simulation
+
+
+class Workbench:
+    """A simulated board with no firmware: the test holds the fake `machine` and a driver."""
+
+    def __init__(self, board, cells):
+        self.pack = Simulation(board, cells=cells, usb=True, start=False)
+        self.pack._boot_at_us = None
+        self.hardware = self.pack._hardware
+        self.model = self.hardware.chip
+        mcu = Mcu(self.hardware, self.pack._watchdog, 1, 0)
+        self.hardware.on_input = mcu.edge
+        self.module = Importer(self.pack._sources, fake_modules(mcu, Registers(mcu))).module
+        self.machine = self.module("machine")
+
+
+@pytest.fixture
+def workbench():
+    return Workbench

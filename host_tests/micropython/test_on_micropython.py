@@ -1,0 +1,42 @@
+"""The protection scenarios on the linked firmware, with viper compiled and the heap locked."""
+
+import json
+import os
+import subprocess
+
+import pytest
+from packwarden._config.boards import load_board
+from packwarden._config.pack import load_pack
+from packwarden._linker import link
+from packwarden._sim.setup import describe
+
+MODULES = ("test_limits", "test_balancing")
+
+
+@pytest.mark.parametrize(("board_name", "cells"), [("pico", 8), ("pico", 3), ("pyboard", 5)])
+def test_scenarios(board_name, cells, micropython, root, tmp_path):
+    board = load_board(board_name)
+    for place, source in link(board.files()).items():
+        (tmp_path / place).parent.mkdir(exist_ok=True)
+        (tmp_path / place).write_text(source)
+    (tmp_path / "setup.json").write_text(
+        json.dumps(describe(board, load_pack(None, {"cells": cells})))
+    )
+    tests = root / "host_tests"
+    result = subprocess.run(
+        [
+            micropython,
+            "-X",
+            "heapsize=64M",
+            tests / "micropython" / "scenarios.py",
+            tmp_path,
+            *MODULES,
+        ],
+        env={**os.environ, "MICROPYPATH": f"{root / 'tools'}:{tests}:{tests / 'firmware'}"},
+        capture_output=True,
+        text=True,
+    )
+    expected = sum(
+        (tests / "firmware" / f"{name}.py").read_text().count("\ndef test_") for name in MODULES
+    )
+    assert result.stdout.endswith(f"{expected} scenarios\n"), result.stdout[-1500:] + result.stderr

@@ -1,0 +1,48 @@
+"""Helpers for the scenario tests. Like them, this also runs under MicroPython."""
+
+
+def time_until(pack, done, limit_ms, step_ms=1):
+    began_ms = pack.time_ms
+    while not done():
+        assert pack.time_ms - began_ms < limit_ms, f"not within {limit_ms} ms; faults {pack.faults}"
+        pack.run(step_ms)
+    return pack.time_ms - began_ms
+
+
+def paths(pack):
+    """Which FETs conduct: "both", "discharge", "charge" or "none"."""
+    # A Pyboard opens both paths while it stores a latch. test_black_box.py covers that.
+    if pack._hardware.board.get("SLOW_FLASH") and pack._flash.writes:
+        pack.run(pack._flash.writes[-1][0] / 1000 + 70 - pack.time_ms)
+    return ("none", "discharge", "charge", "both")[pack.discharge_on + 2 * pack.charge_on]
+
+
+def trips(pack, fault, leaves, delay_ms, period_ms):
+    """The condition has just begun. It must trip between its delay and two periods later."""
+    before = paths(pack)
+    took_ms = time_until(pack, lambda: paths(pack) != before, delay_ms + 2 * period_ms)
+    assert took_ms >= delay_ms, took_ms
+    pack.run(20)
+    assert paths(pack) == leaves
+    assert fault in pack.faults
+
+
+def stays(pack, expected, ms):
+    for _ in range(ms // 10):
+        pack.run(10)
+        assert paths(pack) == expected, pack.faults
+
+
+def recovers(pack, within_ms):
+    time_until(pack, lambda: paths(pack) == "both", within_ms, 5)
+    assert pack.faults == []
+
+
+def bled_for_ms(pack, ms):
+    """How long each cell's balance switch was closed."""
+    totals = [0] * len(pack.cells_mv)
+    for _ in range(ms // 5):
+        pack.run(5)
+        for cell in pack.bleeding:
+            totals[cell - 1] += 5
+    return totals

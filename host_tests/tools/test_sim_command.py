@@ -1,0 +1,93 @@
+import csv
+import re
+
+import pytest
+from packwarden._plot import Plot
+
+
+def _events(output):
+    return re.findall(r"s  (TRIP|release|balance) +(\w+)", output)
+
+
+@pytest.mark.parametrize("board", ["pico", "pyboard"])
+def test_the_demonstration_tells_its_story(packwarden, tmp_path, board):
+    code, output, _ = packwarden("sim", "--board", board)
+    assert code == 0
+    assert _events(output)[:6] == [
+        ("TRIP", "overcurrent_2"),
+        ("release", "overcurrent_2"),
+        ("TRIP", "short_circuit"),
+        ("release", "short_circuit"),
+        ("balance", "bleeding"),
+        ("TRIP", "cell_overvoltage"),
+    ]
+    with (tmp_path / "build/sim/trace.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    inrush = [row for row in rows if float(row["current_a"]) == -40]
+    assert {row["faults"] for row in inrush} == {""}
+    assert min(float(row["current_a"]) for row in rows) < -50
+    assert (tmp_path / "build/sim/trace.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_recorded_load_trips_and_says_when_and_why(packwarden, tmp_path):
+    (tmp_path / "load.csv").write_text("time_s,current_a\n100,-2\n101,-12\n103,0\n105,1\n106,0\n")
+    _, output, _ = packwarden("sim", "--load", "load.csv")
+    assert re.search(
+        r"102\.0\d\d s  TRIP +overcurrent_1: discharge 12.0 A, above 10 A for 1 s", output
+    )
+    assert _events(output)[-1] == ("release", "overcurrent_1")
+
+
+def test_the_start_of_a_real_drive_cycle_trips(packwarden, tmp_path, shared_data):
+    lines = (shared_data / "cell-18650pf" / "25C_us06_10hz.csv").read_text().splitlines()
+    (tmp_path / "us06.csv").write_text("\n".join(lines[:1500]))
+    assert re.search(
+        r"14[01]\.\d+ s  TRIP +overcurrent_1", packwarden("sim", "--load", "us06.csv")[1]
+    )
+
+
+def test_the_hardware_fault_example_recovers(packwarden):
+    output = packwarden("sim", "broken")[1]
+    tripped = [name for kind, name in _events(output) if kind == "TRIP"]
+    assert tripped == [name for kind, name in _events(output) if kind == "release"]
+    assert tripped == ["front_end_reset", "open_wire", "charge_overtemperature"]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("[[event]]\nat_s = 1\nload = 3", "event 1: unknown key load; did you mean load_a?"),
+        ("[[event]]\nload_a = 3", "at_s is missing"),
+        ("[[event]]\nat_s = 1\ncell = 6\ncell_mv = 3000", "cell = 6 must be from 1 to 5"),
+        ('[[event]]\nat_s = 1\ninject = "bus_nak"', "did you mean bus_nack?"),
+        ('[[event]]\nat_s = 1\ninject = "open_wire"\nvalue = 7', "a wire from 0 to 5"),
+        ("duration_s = 1e9", "duration_s"),
+        ("event = 3", "[[event]]"),
+    ],
+)
+def test_a_bad_scenario_is_refused(packwarden, tmp_path, text, message):
+    (tmp_path / "s.toml").write_text(text)
+    code, output, errors = packwarden("sim", "s.toml")
+    assert (code, output) == (1, "")
+    assert message in errors
+
+
+def test_an_input_is_never_overwritten(packwarden, tmp_path):
+    (tmp_path / "load.csv").write_text("time_s,current_a\n0,-2\n")
+    assert packwarden("sim", "--load", "load.csv", "--out", "load.csv")[0] == 1
+    assert (tmp_path / "load.csv").read_text() == "time_s,current_a\n0,-2\n"
+
+
+def test_a_users_text_stays_text(packwarden, tmp_path):
+    (tmp_path / "s.toml").write_text('title = "$\\\\bad{$ \\u001b[2J"\nduration_s = 1')
+    code, output, _ = packwarden("sim", "s.toml")
+    assert code == 0
+    assert "\x1b" not in output
+
+
+def test_a_long_plot_is_thinned_but_keeps_the_peak():
+    plot = Plot()
+    for step in range(100_000):
+        plot.add({"time_s": step, "current_a": -99 if step == 777 else step % 3, "faults": []})
+    assert len(plot._rows) <= 12_000
+    assert min(row["current_a"] for row in plot._rows) == -99

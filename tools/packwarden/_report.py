@@ -1,0 +1,49 @@
+"""Words for what the firmware decided, shared by the simulator, replay and the log."""
+
+from typing import Any
+
+from ._firmware import pure
+
+PATHS = {0: "nothing", 1: "discharge", 2: "charge", 3: "both paths"}
+
+
+def fault_row(name: str) -> Any:
+    return next(row for row in pure("_faults").FAULTS if row[0] == name)
+
+
+def why_tripped(name: str, readings: Any, settings: dict[str, Any]) -> str:
+    """`readings` are the firmware's own, in the step that tripped."""
+    _, _, _, reading, sign, _ = fault_row(name)
+    if name == "short_circuit" and "short_circuit_mv" in settings:
+        amps = 1000 * settings["short_circuit_mv"] / settings["shunt_uohm"]
+        return f"discharge above {amps:g} A for {settings['short_circuit_us']} µs"
+    if name not in settings["limits"]:
+        return str(pure("_advice").meaning(name))
+    trip, delay_ms, _ = settings["limits"][name]
+    value = getattr(readings, reading)
+    side = "above" if sign > 0 else "below"
+    if reading.endswith("_ma"):
+        at_least = "at least " if readings.clipped else ""
+        direction = "charge" if sign > 0 else "discharge"
+        found = f"{direction} {at_least}{abs(value) / 1000:.1f} A, above {abs(trip) / 1000:g} A"
+    elif reading.endswith("_mv"):
+        found = f"cell {readings.cells_mv.index(value) + 1} at {value} mV, {side} {trip} mV"
+    else:
+        part = "FETs" if reading == "fet_dc" else "cells"
+        found = f"{part} at {value / 10:.1f} °C, {side} {trip / 10:g} °C"
+    return f"{found} for {delay_ms / 1000:g} s"
+
+
+def timeline_line(time_s: float, kind: str, text: str) -> str:
+    return f"{time_s:10.3f} s  {kind:<8} {printable(text)}"
+
+
+def printable(text: str) -> str:
+    """Keeps a user's text from acting as terminal commands."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def trip_summary(counts: dict[str, int]) -> str:
+    if not counts:
+        return "Nothing tripped."
+    return "Tripped: " + ", ".join(f"{name} ×{count}" for name, count in counts.items()) + "."

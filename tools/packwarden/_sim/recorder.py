@@ -1,0 +1,128 @@
+"""Plays a scenario on a simulation, and records a timeline and a trace as it goes."""
+
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+from .._csv import cell_columns
+from .._firmware import pure
+from .._report import PATHS, fault_row, timeline_line, why_tripped
+from ..sim import Simulation
+from .scenario import Scenario
+
+_PERIODIC_ROWS = 20_000
+_SLICE_MS = 1000
+
+
+class Recorder:
+    def __init__(
+        self,
+        simulation: Simulation,
+        scenario: Scenario,
+        say: Callable[[str], None],
+        trace: Callable[[dict[str, Any]], None],
+    ) -> None:
+        self._simulation = simulation
+        self._scenario = scenario
+        self._say = say
+        self._trace = trace
+        self._settings = pure("_store").decode(simulation._flash.files["settings.rec"])
+        self.trips: Counter[str] = Counter()
+        self._faults = self._warnings = self._paths = self._balance = 0
+        self._asleep = False
+        self._boots = 1
+        self._step_began_s = 0.0
+        self._interval_ms = max(10, 1000 * scenario.duration_s / _PERIODIC_ROWS)
+        self._row_due_ms = 0.0
+        self._traced: tuple[Any, ...] = ()
+        self._traced_a = 0.0
+        simulation._on_step = self._observe
+        simulation._circuit.watchers.append(self._sample)
+
+    def play(self, progress: Callable[[float], None]) -> None:
+        for event in self._scenario.events():
+            self._run_to(event.at_s, progress)
+            if event.says:
+                self._say(timeline_line(self._time_s(), "", event.says))
+            event.act(self._simulation)
+        self._run_to(self._scenario.duration_s, progress)
+
+    def _run_to(self, time_s: float, progress: Callable[[float], None]) -> None:
+        simulation = self._simulation
+        while (left_ms := time_s * 1000 - simulation.time_ms) >= 0.001:
+            simulation.run(min(left_ms, _SLICE_MS))
+            progress(simulation.time_ms / 1000)
+
+    def _time_s(self) -> float:
+        return self._simulation.time_ms / 1000 + self._scenario.start_s
+
+    def _tell(self, kind: str, text: str) -> None:
+        self._say(timeline_line(self._step_began_s, kind, text))
+
+    def _loop(self) -> Any:
+        return self._simulation._bms and self._simulation._bms._running
+
+    def _observe(self, began_us: int) -> None:
+        self._step_began_s = began_us / 1e6 + self._scenario.start_s
+        simulation = self._simulation
+        if simulation.asleep != self._asleep:
+            self._asleep = simulation.asleep
+            self._paths = 0
+            self._tell("power", "asleep" if self._asleep else "awake")
+        if simulation._boots != self._boots:
+            self._boots = simulation._boots
+            self._paths = 0
+            self._tell("power", "the MCU has booted again")
+        if loop := self._loop():
+            if loop.latches.active != self._faults or loop.readings.warnings != self._warnings:
+                self._tell_faults(loop)
+            if turned_on := loop.gates.on & ~self._paths:
+                self._tell("on", PATHS[turned_on])
+            self._paths = loop.gates.on
+            if bool(loop.front_end.balance) != bool(self._balance):
+                cells = " and ".join(
+                    str(cell + 1) for cell in range(8) if loop.front_end.balance >> cell & 1
+                )
+                self._tell("balance", f"bleeding cell {cells}" if cells else "stopped")
+            self._balance = loop.front_end.balance
+        self._sample()
+
+    def _tell_faults(self, loop: Any) -> None:
+        table = pure("_faults")
+        active = loop.latches.active
+        for name in table.names(active & ~self._faults):
+            self.trips[name] += 1
+            why = why_tripped(name, loop.readings, self._settings)
+            self._tell("TRIP", f"{name}: {why}; opens {PATHS[fault_row(name)[1]]}")
+        for name in table.names(self._faults & ~active):
+            self._tell("release", name)
+        for name in table.names(loop.readings.warnings & ~self._warnings, table.WARNINGS):
+            self._tell("warning", f"{name}: {pure('_advice').meaning(name)}")
+        self._faults = active
+        self._warnings = loop.readings.warnings
+
+    def _sample(self) -> None:
+        """A row at each interval and at each change, so that even a 256 µs short has one."""
+        simulation = self._simulation
+        if not simulation.time_ms:
+            return  # the scene is still being set
+        state = (simulation.discharge_on, simulation.charge_on, self._faults, self._balance)
+        stepped = abs(simulation.current_a - self._traced_a) > 0.1
+        if state == self._traced and not stepped and simulation.time_ms < self._row_due_ms:
+            return
+        self._traced, self._traced_a = state, simulation.current_a
+        self._row_due_ms = simulation.time_ms + self._interval_ms - 1
+        loop = self._loop()
+        self._trace(
+            {
+                "time_s": round(self._time_s(), 6),
+                "current_a": round(simulation.current_a, 3),
+                **cell_columns(simulation.cells_mv),
+                "temperature_c": round(simulation._circuit.cells[0].temperature_c, 2),
+                "firmware_ma": loop.readings.current_ma if loop else None,
+                "discharge_on": simulation.discharge_on,
+                "charge_on": simulation.charge_on,
+                "balancing": [cell + 1 for cell in range(8) if self._balance >> cell & 1],
+                "faults": pure("_faults").names(self._faults),
+            }
+        )
