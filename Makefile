@@ -5,13 +5,22 @@ BIN := .venv/bin
 export BOARD PACK PORT
 TARGET = --board "$$BOARD" $(if $(PACK),--pack "$$PACK")
 
-.PHONY: sim build test lint clean
+.PHONY: sim build deploy emulate test test-emulated lint clean
 
 sim: .venv/base
 	$(BIN)/packwarden sim $(TARGET)
 
 build: .venv/base
 	$(BIN)/packwarden build $(TARGET)
+
+deploy: .venv/base
+	$(BIN)/packwarden deploy $(TARGET) $(if $(PORT),--port "$$PORT")
+
+emulate: .venv/emulator
+	$(BIN)/packwarden emulate short $(TARGET)
+
+test-emulated: .venv/dev
+	$(BIN)/pytest -n auto -m emulated
 
 test: .venv/dev
 	$(BIN)/pytest -n auto
@@ -29,6 +38,10 @@ clean:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Packwarden needs Python 3.11 or later: set PYTHON=")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --disable-pip-version-check --no-compile -e .
+	touch $@
+
+.venv/emulator: .venv/base
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-compile -e '.[emulator]'
 	touch $@
 
 .venv/dev: .venv/base

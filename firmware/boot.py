@@ -1,4 +1,4 @@
-# Runs at power-on and after every soft reset, which leaves outputs high and the watchdog running.
+# Packwarden: a soft reset leaves outputs high and the watchdog running, so see to both.
 import board
 from machine import Pin
 

@@ -1,6 +1,12 @@
-# Starts protection on a timer and returns, so the REPL stays live. Try bms.help().
-import bms
-import board
-import port
+# Packwarden: starts protection on a timer and returns, so the REPL stays live. Try bms.help().
+from micropython import kbd_intr
 
-bms.start(board, port)
+kbd_intr(-1)  # a host that connects sends Ctrl-C, which must not abort the start
+try:
+    import bms
+    import board
+    import port
+
+    bms.start(board, port)
+finally:
+    kbd_intr(3)

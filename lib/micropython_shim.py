@@ -40,6 +40,10 @@ def alloc_emergency_exception_buf(size: int) -> None:
     """CPython can always allocate an exception."""
 
 
+def kbd_intr(character: int) -> None:
+    """Ctrl-C belongs to the host here."""
+
+
 def install() -> None:
     """Make `import micropython` work in this process."""
     sys.modules.setdefault("micropython", sys.modules[__name__])

@@ -17,15 +17,11 @@ def start(board: Any, port: Any) -> None:
     """Protect the pack from a timer. If that is impossible, leave the gates off and say why."""
     global _running, _halted, _halted_faults
     from micropython import alloc_emergency_exception_buf
-    from standby import stand_by
 
     from . import _store
 
     if _running:
-        _running.enabled = 0
-        _running.gates.drive(0)
-        stand_by(board, port)
-        _running = None
+        return
     alloc_emergency_exception_buf(100)
 
     settings = _store.read("settings.rec")
@@ -51,6 +47,52 @@ def start(board: Any, port: Any) -> None:
 def status() -> dict[str, Any]:
     """The pack at this moment, as a dict."""
     return _load("_status").snapshot(_running, _halted, _halted_faults)
+
+
+def help() -> None:
+    _load("_console").help()
+
+
+def show() -> None:
+    _load("_console").show(_running, status())
+
+
+def faults() -> None:
+    _load("_console").faults(_running, status())
+
+
+def clear(fault: str | None = None) -> bool:
+    return _load("_console").clear(_required(), fault)
+
+
+def off() -> None:
+    _load("_console").enable(_required(), False)
+
+
+def on() -> None:
+    _load("_console").enable(_required(), True)
+
+
+def settings() -> None:
+    _load("_console").settings(_required())
+
+
+def registers() -> None:
+    _load("_registers").show(_required())
+
+
+def selftest() -> bool:
+    return _load("_selftest").run(_required())
+
+
+def log(csv: bool = False) -> None:
+    _load("_log").show(_running, csv)
+
+
+def _required() -> Loop:
+    if not _running:
+        raise RuntimeError("protection is not running, because " + _halted)
+    return _running
 
 
 def _load(name: str) -> Any:

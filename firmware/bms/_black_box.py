@@ -1,5 +1,7 @@
 """Keeps the latches, a bounded log of trips and lifetime figures across sleep and reset."""
 
+from time import ticks_ms
+
 import machine
 from micropython import const
 
@@ -24,6 +26,7 @@ _MOST_WRITES = const(20)
 _SECONDS_PER_WRITE = const(600)
 _ROUTINE_SAVE_S = const(3600)
 _RETRY_S = const(60)
+_BOOTED_WITHIN_MS = const(1500)
 
 _STORAGE = warning("storage")
 
@@ -155,6 +158,8 @@ class BlackBox:
 
 
 def _reset_cause() -> str:
+    if ticks_ms() > _BOOTED_WITHIN_MS:
+        return "soft_reset"  # the MCU still reports the cause of the last real one
     cause = machine.reset_cause()
     if cause == machine.WDT_RESET:
         return "watchdog"

@@ -24,6 +24,8 @@ class FrontEnd:
     """A chip's module subclasses this as `Chip`, and fills in _configure, _watch and _scans."""
 
     can_sleep = False
+    chip: Any = None  # the driver
+    wrong_gates: int | None = None  # DN0, DN1, DCN at the last mismatch; None with no gate status
 
     def __init__(
         self, board: Any, port: Any, settings: dict[str, Any], readings: Readings, cut: bytearray

@@ -52,7 +52,7 @@ class Chip(FrontEnd):
         self._vout = self.analog.channels["vout"]
         self.alarm = Alarm(board, port, cut, readings)
         self.current = CurrentMonitor(self.analog, settings["shunt_uohm"], readings)
-        self.wrong_outputs = 0  # the last gate outputs that disagreed with their inputs
+        self.wrong_gates = 0
         self._from_sleep = True
         self._forgiven_scans = 0
         self._cooling_scans = 0
@@ -134,7 +134,7 @@ class Chip(FrontEnd):
     def _mind_gates(self, wrong: int, paths_on: int, elapsed_ms: int) -> None:
         readings = self.readings
         if wrong:
-            self.wrong_outputs = wrong
+            self.wrong_gates = wrong >> 5
         stuck_on = wrong & driver.DGCN and not paths_on & CHARGE
         if stuck_on and readings.trouble & _GATE_MISMATCH:
             # DCN does not turn the charge FET off, but the FET cannot stay on without the pump.

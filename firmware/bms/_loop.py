@@ -36,6 +36,7 @@ _LONGEST_REST_MS = const(100_000_000)
 
 _BUS_ERROR = bits("bus_error")
 _INTERNAL_ERROR = bits("internal_error")
+_BAD_CALIBRATION = warning("calibration")
 _CURRENT_MONITOR = bits("current_monitor")
 
 
@@ -43,7 +44,6 @@ class Loop:
     def __init__(
         self, board: Any, port: Any, settings: dict[str, Any], chip: type[FrontEnd]
     ) -> None:
-        self.settings = settings
         self.gates = Gates(board)
         self.readings = Readings(settings["cells"])
         self.front_end = chip(board, port, settings, self.readings, self.gates.cut)
@@ -80,21 +80,30 @@ class Loop:
 
     def load_calibration(self) -> None:
         front_end = self.front_end
-        record = _store.read(CALIBRATION)
-        if record and record["fits"] == [front_end.board.FRONT_END, self.settings["cells"]]:
+        record = self.read(CALIBRATION)
+        self.calibrated = False
+        if record and record["fits"] == [front_end.board.FRONT_END, len(front_end.gains)]:
             front_end.gains = record["gains"]
             front_end.current_gain = record["current_gain"]
-        else:
-            record = None
-        self.calibration = record
-        self.readings.warn(warning("calibration"), not record and _store.size(CALIBRATION) >= 0)
+            self.calibrated = True
+        self.readings.warn(_BAD_CALIBRATION, not self.calibrated and _store.size(CALIBRATION) >= 0)
+
+    def read(self, name: str) -> dict[str, Any] | None:
+        self.files_in_use = True
+        try:
+            return _store.read(name)
+        finally:
+            self.files_in_use = False
+
+    def may_write(self) -> bool:
+        return self.rested_ms >= _QUIET_BEFORE_WRITE_MS and not self.files_in_use
 
     def save(self, exact: bool = False) -> None:
         self.black_box.state["shorts"] = self.protection.shorts
         self.write(lambda: self.black_box.save(exact))
 
     def write(self, action: Any) -> None:
-        """Run something that writes to flash. The caller has seen that no current flows."""
+        """Run something that writes to flash. Ask may_write() first."""
         self._wrote = True
         if self._slow_flash:
             self.gates.drive(0)
@@ -195,10 +204,8 @@ class Loop:
         if self._chores_ms >= _CHORES_MS and not readings.busy:
             self._do_chores(self._chores_ms)
             self._chores_ms = 0
-        if self.rested_ms < _QUIET_BEFORE_WRITE_MS or self.files_in_use:
-            return
         # Where a write costs the gates, a mere record waits until they are off anyway.
-        if self.black_box.due(self._slow_flash and self.gates.on != 0):
+        if self.may_write() and self.black_box.due(self._slow_flash and self.gates.on != 0):
             self.save()
 
     def _do_chores(self, elapsed_ms: int) -> None:

@@ -93,6 +93,12 @@ class Protection:
         self.shorts = 0  # confirmed ones, each within a minute of the last
         self.exceeded = 0  # the faults whose limit is exceeded or whose trouble stands
 
+    def limit(self, fault: int) -> _Limit | None:
+        for limit in self._scan_limits:
+            if limit.bit == fault:
+                return limit
+        return None
+
     def update(self, readings: Readings, paths_on: int, elapsed_ms: int) -> None:
         if readings.short:
             self._trip_short(readings.short == CONFIRMED)

@@ -24,22 +24,23 @@ def snapshot(loop: Loop | None, halted: str, halted_faults: int) -> dict[str, An
             "charge_on": False,
         }
     readings = loop.readings
-    settings = loop.settings
+    channels = loop.front_end.analog.channels
     state = "protecting" if readings.drivable else "asleep" if loop.asleep else "starting"
     return {
         "state": state,
         "reason": loop.asleep,
         "cells_mv": list(readings.cells_mv),
-        "current_ma": readings.current_ma,
+        "current_ma": readings.current_ma if "imon" in channels else None,
         "current_clipped": bool(readings.clipped),
-        "cell_temperature_c": readings.cell_dc / 10 if "cell_thermistor" in settings else None,
-        "fet_temperature_c": readings.fet_dc / 10 if "fet_thermistor" in settings else None,
+        "cell_temperature_c": readings.cell_dc / 10 if "cell_thermistor" in channels else None,
+        "fet_temperature_c": readings.fet_dc / 10 if "fet_thermistor" in channels else None,
         "faults": names(loop.latches.active),
         "warnings": names(readings.warnings, WARNINGS),
         "discharge_on": bool(loop.gates.on & DISCHARGE),
         "charge_on": bool(loop.gates.on & CHARGE),
         "outputs_enabled": bool(loop.enabled),
         "balancing": [cell + 1 for cell in range(8) if loop.front_end.balance >> cell & 1],
+        "calibrated": loop.calibrated,
         "charger": readings.charger,
         "trigger": readings.trigger,
         "uptime_ms": loop.black_box.uptime_ms(),

@@ -1,5 +1,6 @@
 """Options and output that several commands share."""
 
+import os
 import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterable, Iterator
@@ -30,6 +31,14 @@ def add_board_and_pack(parser: ArgumentParser) -> None:
         help=f"{', '.join(boards.names())}, or a board file (default: pico)",
     )
     add_pack(parser)
+
+
+def add_port(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--port",
+        default=os.environ.get("PACKWARDEN_PORT"),
+        help="the serial port (default: PACKWARDEN_PORT, or the one MicroPython board)",
+    )
 
 
 def add_log_options(parser: ArgumentParser) -> None:

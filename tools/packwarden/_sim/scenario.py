@@ -45,6 +45,7 @@ class Scenario:
     duration_s: float
     events: Callable[[], Iterator[Event]]  # in order of time
     usb: bool = False
+    repeat: bool = False
     start_s: float = 0  # the time shown for the moment of power-on
 
 
@@ -53,7 +54,7 @@ def load_scenario(path: Path, cells: int, emulated: bool = False) -> Scenario:
     faults = [*LASTING, *MOMENTARY] if emulated else _FAULTS
     where = ""
     try:
-        _refuse_unknown(content, ["title", "duration_s", "usb", "event"])
+        _refuse_unknown(content, ["title", "duration_s", "usb", "repeat", "event"])
         tables = content.get("event", [])
         if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
             raise InputError("each event needs its own [[event]] heading")
@@ -70,10 +71,12 @@ def load_scenario(path: Path, cells: int, emulated: bool = False) -> Scenario:
             max(last_s, 0.001),
             LONGEST_S,
         )
-        usb = flag("usb", content.get("usb", False))
+        usb, repeat = (flag(key, content.get(key, False)) for key in ("usb", "repeat"))
     except InputError as error:
         raise InputError(f"{path}:{where} {error}") from None
-    return Scenario(str(content.get("title", path.name)), duration_s, lambda: iter(events), usb)
+    return Scenario(
+        str(content.get("title", path.name)), duration_s, lambda: iter(events), usb, repeat
+    )
 
 
 def _refuse_unknown(table: dict[str, Any], known: list[str]) -> None:

@@ -193,6 +193,21 @@ class WDT:
             self.mcu.watchdog.feed()
 
 
+class _Stdout:
+    """A poll object for the serial port, whose reader may have stopped reading."""
+
+    def __init__(self, mcu: "Mcu") -> None:
+        self._mcu = mcu
+
+    def register(self, stream: object, events: int) -> None:
+        pass
+
+    def poll(self, timeout_ms: int) -> bool:
+        if self._mcu.reader_stalled:
+            self._mcu.idle(timeout_ms * 1000)
+        return not self._mcu.reader_stalled
+
+
 def _time_module(mcu: "Mcu") -> Namespace:
     clock = mcu.clock
 
@@ -228,5 +243,6 @@ def fake_modules(mcu: "Mcu", registers: Registers) -> "dict[str, Any]":
         ),
         "time": _time_module(mcu),
         "uctypes": Namespace(bytearray_at=registers.at),
+        "select": Namespace(poll=lambda: _Stdout(mcu), POLLOUT=4),
         "pyb": Namespace(usb_mode=lambda mode: None),
     }

@@ -54,6 +54,7 @@ class Mcu:
         self.alive = True  # code that is still on the host's stack after a reset must do nothing
         self.hung = False
         self.timers_lost = False
+        self.reader_stalled = False
         self.out_of_memory = False
         self.irq_handlers: dict[Any, tuple[Callable[[Any], None], Any, int, bool]] = {}
         self.call_hard: Callable[[Any, Any], None] = lambda handler, pin: handler(pin)

@@ -107,6 +107,7 @@ class Interpreter:
             heap_lock=_lock,
             heap_unlock=_unlock,
             schedule=mcu.schedule,
+            kbd_intr=lambda character: None,
             alloc_emergency_exception_buf=lambda size: None,  # this port has a fixed one
         )
         sys.modules.update(modules)

@@ -1,0 +1,27 @@
+import pytest
+from packwarden._config.boards import load_board
+from packwarden._config.pack import load_pack
+from packwarden._emulator.image import find_image
+from packwarden._emulator.pico import EmulatedPico
+from packwarden._image import build_image
+from packwarden.sim import InputError
+
+
+@pytest.fixture(scope="session")
+def image():
+    try:
+        return find_image()
+    except InputError as error:
+        pytest.skip(str(error))
+
+
+@pytest.fixture
+def boot(image):
+    def boot(board_name="pico", usb=True, **keys):
+        board, pack = load_board(board_name), load_pack(None, keys)
+        pico = EmulatedPico(image, board, pack, build_image(board, pack), usb)
+        pico.run_until(lambda: pico.discharge_on, 700)
+        pico.run(150)
+        return pico
+
+    return boot

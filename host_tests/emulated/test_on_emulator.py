@@ -1,0 +1,211 @@
+"""The built image on the official MicroPython: real Thumb code, and 31-bit small ints."""
+
+import json
+import re
+import subprocess
+import sys
+
+import pytest
+from packwarden._config.keys import LIMITS
+from support import paths
+
+pytestmark = pytest.mark.emulated
+
+QUICK = {limit.delay_key: 100 for limit in LIMITS if limit.unit != "a"} | {
+    "overcurrent_1_delay_ms": 200,
+    "charge_overcurrent_delay_ms": 200,
+}
+
+
+def pins(pico):
+    return [pico._hardware.levels.get(pin, False) for pin in (10, 11, 12)]
+
+
+def test_the_viper_sampler_reads_the_pack(boot):
+    pico = boot(cells=8)
+    for cell in range(1, 9):
+        pico.hold_cells(2800 + 180 * cell, cell=cell)
+    for amps in (0.5, 25):
+        pico.load(amps, 220)
+        status = pico.evaluate("bms.status()")
+        assert status["cells_mv"] == pytest.approx(pico.cells_mv, abs=10)
+        assert status["current_ma"] == pytest.approx(-1000 * amps, abs=50 + 10 * amps)
+    assert (status["faults"], status["last_error"]) == ([], None)
+
+
+def test_the_default_delay_holds_and_the_hard_irq_drops_every_gate(boot):
+    pico = boot()
+    pico.load(12)
+    assert 1000 <= pico.run_until(lambda: not pico.discharge_on, 1100) <= 1020
+    pico.remove_load()
+    assert pico.run_until(lambda: pico.discharge_on, 900) >= 500
+    pico.run(50)
+    pico.short(0.29)
+    assert pins(pico) == [False] * 3
+    pico.run(100)
+    assert pico.evaluate("bms.status()['faults']") == ["short_circuit"]
+
+
+TRIPS = {
+    "cell_overvoltage": (lambda p: p.hold_cells(4300, cell=2), "discharge"),
+    "cell_undervoltage": (lambda p: p.hold_cells(2600, cell=5), "charge"),
+    "deep_discharge": (lambda p: p.hold_cells(1400, cell=2), "none"),
+    "overcurrent_2": (lambda p: p.load(48), "charge"),
+    "charge_overcurrent": (lambda p: p.charge(5), "discharge"),
+    "charge_overtemperature": (lambda p: p.set_temperature(50), "discharge"),
+    "charge_undertemperature": (lambda p: p.set_temperature(-5), "discharge"),
+    "discharge_overtemperature": (lambda p: p.set_temperature(65), "none"),
+    "discharge_undertemperature": (lambda p: p.set_temperature(-25), "none"),
+    "fet_overtemperature": (lambda p: p.set_temperature(fet_c=95), "none"),
+}
+
+
+@pytest.mark.parametrize("fault", TRIPS)
+def test_one_trip_of_each_kind(boot, fault):
+    pico = boot(**QUICK)
+    cause, leaves = TRIPS[fault]
+    cause(pico)
+    pico.run(330)
+    assert paths(pico) == leaves
+    assert fault in pico.evaluate("bms.status()['faults']")
+
+
+def test_hardware_faults_go_safe_and_come_back(boot):
+    pico = boot()
+    pico.load(3)
+    for fault, within_ms in (
+        ("front_end_reset", 25),
+        ("bus_nack", 200),
+        ("bus_hang", 200),
+        ("bus_garbage", 200),
+        ("imon_stuck", 1250),
+        ("open_wire", 2200),
+        ("vref_stuck", 1250),
+    ):
+        pico.inject(fault)
+        pico.run_until(lambda: not any(pins(pico)), within_ms)
+        pico.run(150)
+        pico.repair(fault)
+        pico.run_until(lambda: paths(pico) == "both", 3000, 10)
+    assert (pico.evaluate("bms.status()['last_error']"), pico.resets) == (None, 0)
+    assert pico.evaluate("bms._running.black_box.state['counts']")["bus_error"] == 3
+
+
+def test_a_soft_reset_drops_the_gates_and_the_watchdog_stays_quiet(boot, root):
+    pico = boot()
+    pico.load(3)
+    pico.type(b"\r\x01\x04")
+    pico.run_until(lambda: not any(pins(pico)), 60)
+    pico.run(10_000)
+    assert (paths(pico), pico.resets) == ("none", 0)
+    pico.execute((root / "firmware" / "main.py").read_text())
+    pico.run_until(lambda: paths(pico) == "both", 200)
+
+
+def test_nothing_typed_at_the_prompt_leaves_a_gate_unprotected(boot):
+    pico = boot()
+    pico.type(b"1/0\r\x03while True: pass\r\r")
+    pico.run(100)
+    pico.load(35, 125)
+    assert paths(pico) == "charge"
+    pico.type(b"\x03")
+    pico.remove_load()
+    pico.run_until(lambda: paths(pico) == "both", 1500, 10)
+    pico.type(b"\x03import machine; machine.disable_irq()\rwhile True: pass\r\r")
+    pico.run_until(lambda: not any(pins(pico)), 1000, 10)
+    pico.run_until(lambda: paths(pico) == "both", 600, 10)
+    assert "watchdog_reset" in pico.execute("import bms; bms.log()")
+
+
+def test_protection_runs_on_with_the_heap_full(boot):
+    pico = boot()
+    pico.type(
+        b"\x01x=None\ntry:\n while 1:x=[x,bytes(900)]\nexcept MemoryError:pass\ntry:\n while "
+        b"1:x=[x]\nexcept MemoryError:\n while 1:pass\n\x04"
+    )
+    pico.run(500)
+    pico.load(35, 150)
+    assert not pico.discharge_on
+
+
+def test_a_reader_that_has_stopped_does_not_stall_the_loop(boot):
+    pico = boot()
+    usb = pico.mcu.usb_ctrl
+    pico.type(b"while True: print('x' * 999)\r\r")
+    pico.run(30)
+    usb.write_delay_microseconds = 10_000_000
+    pico.run(100)
+    received = len(pico.output)
+    pico.load(35, 125)
+    assert (paths(pico), len(pico.output)) == ("charge", received)
+
+
+def test_the_console_leaves_the_load_on(boot):
+    pico = boot()
+    pico.load(3)
+    seen = set()
+    pico._circuit.watchers.append(lambda: seen.add(paths(pico)))
+    printed = pico.execute(
+        "import bms\nfor f in (bms.help, bms.show, bms.settings, bms.registers, "
+        "bms.selftest, bms.log, bms.clear): f()"
+    )
+    assert "The wiring looks right." in printed
+    assert seen == {"both"}
+    pico.execute("bms.off()")
+    assert paths(pico) == "none"
+
+
+def test_a_latch_survives_sleep_on_vreg(boot):
+    pico = boot(usb=False, undervoltage_sleep_s=1, **QUICK)
+    pico.hold_cells(2600)
+    pico.run_until(lambda: pico.asleep, 1700, 10)
+    pico.hold_cells(2900, 5000)
+    pico.load(1, 700)
+    assert (paths(pico), pico.evaluate("bms.status()['faults']")) == (
+        "charge",
+        ["cell_undervoltage"],
+    )
+
+
+def test_from_an_empty_board_to_a_short_seen_tripping_and_recovering(image, root):
+    def tool(*arguments):
+        return [sys.executable, "-m", *map(str, arguments)]
+
+    def output(*arguments):
+        return subprocess.run(
+            tool(*arguments), capture_output=True, text=True, check=True, timeout=400
+        ).stdout
+
+    with subprocess.Popen(
+        tool("packwarden", "emulate", "short", "--empty", "--image", image),
+        stdout=subprocess.PIPE,
+        text=True,
+    ) as emulator:
+        try:
+            port = re.search(r"/dev/\S+", emulator.stdout.readline())[0]
+            assert "Protection is running" in output("packwarden", "deploy", "--port", port)
+            assert "'discharge_on': True" in output(
+                "mpremote", "connect", port, "resume", "exec", "import bms; print(bms.status())"
+            )
+            with subprocess.Popen(
+                tool("packwarden", "monitor", "--json", "--count", 200, "--port", port),
+                stdout=subprocess.PIPE,
+            ) as monitor:
+                seen = (
+                    (status["faults"], status["discharge_on"])
+                    for status in map(json.loads, monitor.stdout)
+                )
+                assert (["short_circuit"], False) in seen
+                assert ([], True) in seen
+                monitor.terminate()
+            output("mpremote", "connect", port, "run", root / "firmware" / "main.py")
+            assert "protecting" in output(
+                "mpremote",
+                "connect",
+                port,
+                "resume",
+                "exec",
+                "import time; time.sleep(0.1); print(bms.status())",
+            )
+        finally:
+            emulator.terminate()

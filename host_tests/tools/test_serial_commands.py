@@ -1,0 +1,247 @@
+"""deploy, monitor and log, over a pseudo-terminal against real MicroPython's raw REPL."""
+
+import csv
+import json
+import os
+import subprocess
+import sys
+from types import SimpleNamespace
+
+import pytest
+import serial
+from packwarden._link import connection
+from packwarden._link.connection import Connection
+from packwarden._link.view import render
+from packwarden.sim import Simulation
+from pty_board import PtyBoard
+from rich.console import Console
+
+
+@pytest.fixture
+def board(micropython, tmp_path):
+    board = PtyBoard(micropython, tmp_path / "board")
+    yield board
+    board.close()
+
+
+@pytest.fixture
+def deploy(board, packwarden):
+    return lambda *more: packwarden(
+        "deploy", "--board", board.board_file, "--port", board.port, *more
+    )
+
+
+@pytest.fixture
+def deployed(board, deploy):
+    code, output, errors = deploy()
+    assert (code, errors) == (0, "")
+    assert "Protection is running" in output
+    return board
+
+
+def on_board(board, source):
+    with Connection(board.port) as link:
+        return link.execute(source).strip()
+
+
+def test_a_second_deploy_keeps_the_log_and_calibration_and_drops_stale_modules(deployed, deploy):
+    on_board(deployed, "pack.short(200); pack.remove_load(1000)")
+    log = (deployed.flash / "log.rec").read_bytes()
+    (deployed.flash / "calibration.rec").write_text("kept")
+    (deployed.flash / "bms" / "_old.mpy").touch()
+    assert deploy()[0] == 0
+    assert (deployed.flash / "log.rec").read_bytes().startswith(log)
+    assert (deployed.flash / "calibration.rec").read_text() == "kept"
+    assert not (deployed.flash / "bms" / "_old.mpy").exists()
+    assert not list(deployed.flash.glob("*.bak"))
+
+
+def test_the_users_own_files_are_kept(board, deploy):
+    for name in ("main.py", "main.py.bak", "board.py"):
+        (board.flash / name).write_text(f"# my {name}")
+    assert deploy()[0] == 0
+    for name, was in (
+        ("main.py.bak.bak", "main.py"),
+        ("main.py.bak", "main.py.bak"),
+        ("board.py.bak", "board.py"),
+    ):
+        assert (board.flash / name).read_text() == f"# my {was}"
+
+
+def test_an_interrupted_deploy_leaves_the_gates_off_and_can_be_repeated(deployed, deploy):
+    (deployed.flash / "bms" / "_console.mpy").unlink()
+    deployed.unplug_after_bytes = 4000
+    code, _, errors = deploy()
+    assert code == 1
+    assert "cut short" in errors
+    deployed.power_cycle()
+    assert (
+        on_board(deployed, "print(pack.faults, pack.discharge_on, pack.charge_on)")
+        == "['settings'] False False"
+    )
+    assert deploy()[0] == 0
+
+
+def test_the_wrong_board_is_refused_before_anything_changes(board, packwarden):
+    code, _, errors = packwarden("deploy", "--board", "pico", "--port", board.port)
+    assert code == 1
+    assert "but pico is rp2 (armv6m)" in errors
+    assert (board.soft_resets, list(board.flash.iterdir())) == (0, [])
+
+
+def test_another_mpy_version_is_refused(board, deploy, monkeypatch):
+    monkeypatch.setattr("packwarden._link.deploy.MPY_VERSION", (7, 0))
+    assert "loads .mpy 6.3" in deploy()[2]
+
+
+def test_the_defaults_never_silently_replace_another_packs_limits(board, deploy, tmp_path):
+    (tmp_path / "lfp.toml").write_text('chemistry = "lfp"')
+    assert deploy("--pack", "lfp.toml")[0] == 0
+    assert "set up for 5 LFP cells" in deploy()[2]
+
+
+def test_a_deploy_fails_if_the_firmware_cannot_see_the_pack(board, deploy):
+    (board.flash.parent / "fault").write_text("bus_nack")
+    code, output, errors = deploy()
+    assert code == 1
+    assert "bus_error" in output
+    assert "bms.selftest()" in errors
+
+
+def test_the_monitor_records_without_a_reset(deployed, packwarden, tmp_path):
+    on_board(deployed, "pack.load(3)")
+    resets = deployed.soft_resets
+    arguments = (
+        "monitor",
+        "--port",
+        deployed.port,
+        "--count",
+        3,
+        "--interval",
+        0.02,
+        "--csv",
+        "m.csv",
+    )
+    output = packwarden(*arguments, "--json")[1]
+    assert [json.loads(line)["discharge_on"] for line in output.splitlines()] == [True] * 3
+    with (tmp_path / "m.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert [float(row["time_s"]) for row in rows] == pytest.approx([0, 0.1, 0.2], abs=0.02)
+    assert float(rows[-1]["current_a"]) == pytest.approx(-3, abs=0.06)
+    assert deployed.soft_resets == resets
+    assert "never replaces" in packwarden(*arguments)[2]
+
+
+def test_the_monitor_survives_an_unplugged_cable(deployed):
+    command = [
+        sys.executable,
+        "-m",
+        "packwarden",
+        "monitor",
+        "--json",
+        "--port",
+        deployed.port,
+        "--count",
+        "40",
+    ]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as monitor:
+        states = (json.loads(line)["state"] for line in monitor.stdout)
+        assert next(states) == "protecting"
+        deployed.unplug()
+        assert "disconnected" in states
+        deployed.power_cycle()
+        assert next(states) == "protecting"
+        monitor.terminate()
+
+
+def test_the_log_is_shown_and_exported(deployed, packwarden, tmp_path):
+    on_board(deployed, "pack.load(35, 400)")
+    output = packwarden("log", "--port", deployed.port, "--csv", "log.csv")[1]
+    assert "1. overcurrent_2" in output
+    with (tmp_path / "log.csv").open() as file:
+        (row,) = csv.DictReader(file)
+    assert float(row["current_a"]) == pytest.approx(-35, abs=0.3)
+    exported = json.loads(packwarden("log", "--port", deployed.port, "--json")[1])
+    assert exported["lifetime"]["counts"] == {"overcurrent_2": 1}
+
+
+def test_mip_installs_the_drivers_alone(board, root):
+    command = [
+        sys.executable,
+        "-m",
+        "mpremote",
+        "connect",
+        board.port,
+        "resume",
+        "mip",
+        "--target",
+        "lib",
+    ]
+    subprocess.run(
+        [*command, "install", "package.json"], cwd=root, check=True, capture_output=True, timeout=60
+    )
+    drivers = {path.name for path in (root / "lib").glob("*.py")} - {"micropython_shim.py"}
+    assert {path.name for path in (board.flash / "lib").iterdir()} == drivers
+
+
+def one_line(result):
+    code, _, errors = result
+    assert code == 1
+    (line,) = errors.splitlines()
+    return line
+
+
+@pytest.mark.parametrize(
+    ("count", "message"),
+    [(0, "no MicroPython board found"), (2, "several boards found (tty0, tty1)")],
+)
+def test_no_board_or_several(packwarden, monkeypatch, count, message):
+    ports = [SimpleNamespace(device=f"tty{number}", vid=0x2E8A) for number in range(count)]
+    monkeypatch.setattr(connection, "comports", lambda: ports)
+    monkeypatch.delenv("PACKWARDEN_PORT", raising=False)
+    assert message in one_line(packwarden("monitor"))
+
+
+def test_a_port_that_cannot_be_used(board, packwarden, monkeypatch, tmp_path):
+    assert "no such port" in one_line(packwarden("monitor", "--port", tmp_path / "none"))
+    assert "not a serial port" in one_line(packwarden("monitor", "--port", board.board_file))
+    assert "does not have Packwarden" in one_line(packwarden("monitor", "--port", board.port))
+    with serial.Serial(board.port, exclusive=True):
+        assert "busy" in one_line(packwarden("monitor", "--port", board.port))
+
+    def deny(*_):
+        raise PermissionError(13, "Permission denied")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "open", deny)
+        assert "permission denied" in one_line(packwarden("monitor", "--port", board.port))
+
+
+def test_a_port_with_no_micropython_behind_it(packwarden, monkeypatch):
+    monkeypatch.setattr(connection, "_GREETING_S", 0.1)
+    near, far = os.openpty()
+    assert "no MicroPython prompt" in one_line(packwarden("log", "--port", os.ttyname(far)))
+    os.close(near)
+    os.close(far)
+
+
+def test_the_screen_shows_each_state():
+    def screen(status):
+        console = Console(width=80)
+        with console.capture() as captured:
+            console.print(render("[red]port", status))
+        return captured.get()
+
+    pack = Simulation(usb=True, idle_sleep_s=5)
+    pack.hold_cells(4300, 1500, cell=2)
+    for shown in (
+        "[red]port",
+        "balancing",
+        "spread 4",
+        "charge  OFF",
+        "cell_overvoltage: a cell is overcharged",
+    ):
+        assert shown in screen(pack.bms.status())
+    pack.run(5000)
+    assert "A charger or the trigger wakes it" in screen(pack.bms.status())
+    assert "Waiting for the board" in screen(None)

@@ -1,0 +1,119 @@
+"""The monitor's screen."""
+
+from typing import Any
+
+from rich.console import Group, RenderableType
+from rich.panel import Panel
+from rich.table import Table
+from rich.text import Text
+
+from .._firmware import pure
+
+_BAR_WIDTH = 34
+_EMPTY_MV, _FULL_MV = 2500, 4300
+
+
+def _bar(fraction: float, colour: str) -> Text:
+    filled = round(_BAR_WIDTH * min(max(fraction, 0), 1))
+    return Text.assemble(("━" * filled, colour), ("─" * (_BAR_WIDTH - filled), "grey30"))
+
+
+def _switch(on: bool) -> Text:
+    return Text(" ON ", "bold black on green") if on else Text(" OFF ", "bold white on red")
+
+
+def _cells(status: dict[str, Any]) -> Table:
+    cells_mv = status["cells_mv"]
+    table = Table.grid(padding=(0, 2))
+    for number, cell_mv in enumerate(cells_mv, 1):
+        bleeding = number in status["balancing"]
+        bar = _bar((cell_mv - _EMPTY_MV) / (_FULL_MV - _EMPTY_MV), "cyan" if bleeding else "green")
+        table.add_row(
+            f"cell {number}", bar, f"{cell_mv} mV", Text("balancing" if bleeding else "", "cyan")
+        )
+    return table
+
+
+def _facts(status: dict[str, Any]) -> Table:
+    cells_mv = status["cells_mv"]
+    current_ma = status["current_ma"]
+    current = "not measured" if current_ma is None else f"{current_ma / 1000:+.2f} A"
+    temperatures = [
+        f"{label} {status[key]:.1f} °C"
+        for label, key in (("cells", "cell_temperature_c"), ("FETs", "fet_temperature_c"))
+        if status[key] is not None
+    ]
+    table = Table.grid(padding=(0, 2))
+    table.add_column(style="dim")
+    table.add_row(
+        "pack", f"{sum(cells_mv) / 1000:.2f} V, spread {max(cells_mv) - min(cells_mv)} mV"
+    )
+    table.add_row(
+        "current",
+        current
+        + (" or more" if status["current_clipped"] else "")
+        + (", charger in" if status["charger"] else ""),
+    )
+    table.add_row("temp", ", ".join(temperatures) or "not measured")
+    table.add_row(
+        "gates",
+        Text.assemble(
+            "discharge ", _switch(status["discharge_on"]), "  charge ", _switch(status["charge_on"])
+        ),
+    )
+    return table
+
+
+def _alerts(status: dict[str, Any]) -> list[Text]:
+    advice = pure("_advice")
+    alerts = [
+        Text.assemble((name, f"bold {colour}"), f": {advice.meaning(name)}. {advice.remedy(name)}")
+        for colour, key in (("red", "faults"), ("yellow", "warnings"))
+        for name in status[key]
+    ]
+    if not status.get("outputs_enabled", True):
+        alerts.append(Text("The outputs are held off from the console: bms.on()", "yellow"))
+    return alerts or [Text("No faults", "green")]
+
+
+def render(port: str, status: dict[str, Any] | None) -> RenderableType:
+    """`status` is None while the board is unplugged."""
+    parts: list[RenderableType]
+    footer = "Ctrl-C leaves, and protection runs on"
+    if status is None:
+        state, parts = "disconnected", [Text("Waiting for the board to come back…", "yellow")]
+    elif status["state"] == "protecting":
+        state, parts = "protecting", [_cells(status), "", _facts(status), "", *_alerts(status)]
+        footer = (
+            f"up {status['uptime_ms'] / 1000:.1f} s · worst step "
+            f"{status['worst_step_us'] / 1000:.1f} ms · {status['overruns']} overruns"
+        )
+    else:
+        state = status["state"]
+        wake = ". A charger or the trigger wakes it" if state == "asleep" else ""
+        parts = [
+            Text(f"The gates are off: {status['reason'] or 'no readings'}{wake}.", "yellow"),
+            *_alerts(status),
+        ]
+    return Panel(
+        Group(*parts),
+        title=Text(f"Packwarden · {port} · {state}"),
+        subtitle=Text(footer, "dim"),
+        width=72,
+        padding=(1, 2),
+    )
+
+
+def one_line(status: dict[str, Any] | None) -> str:
+    """For output that is not a terminal."""
+    if status is None:
+        return "disconnected"
+    if status["state"] != "protecting":
+        return f"{status['state']}: {status['reason'] or ' '.join(status['faults'])}"
+    gates = ", ".join(
+        f"{path} {'on' if status[f'{path}_on'] else 'OFF'}" for path in ("discharge", "charge")
+    )
+    return (
+        f"{status['uptime_ms'] / 1000:8.1f} s  {' '.join(map(str, status['cells_mv']))} mV  "
+        f"{(status['current_ma'] or 0) / 1000:+6.2f} A  {gates}  {' '.join(status['faults'])}"
+    ).rstrip()
