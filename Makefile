@@ -5,7 +5,7 @@ BIN := .venv/bin
 export BOARD PACK PORT
 TARGET = --board "$$BOARD" $(if $(PACK),--pack "$$PACK")
 
-.PHONY: sim build deploy emulate test test-emulated lint clean
+.PHONY: sim build deploy emulate test test-emulated campaign soak lint clean
 
 sim: .venv/base
 	$(BIN)/packwarden sim $(TARGET)
@@ -24,6 +24,10 @@ test-emulated: .venv/dev
 
 test: .venv/dev
 	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n auto -q --cov host_tests/firmware -k 'not pyboard and not any_line and not sequence'
+
+campaign soak: .venv/base
+	$(BIN)/python -m packwarden._verify.$@
 
 lint: .venv/dev .venv/stubs
 	$(BIN)/ruff check .

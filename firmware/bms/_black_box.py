@@ -10,7 +10,7 @@ from ._faults import NAMES, WARNINGS, bits, names, warning
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from typing import Any
+    from typing import Any, Callable
 
     from ._latches import Latches
     from ._readings import Readings
@@ -26,6 +26,7 @@ _MOST_WRITES = const(20)
 _SECONDS_PER_WRITE = const(600)
 _ROUTINE_SAVE_S = const(3600)
 _RETRY_S = const(60)
+_NONE_YET = const(9_999_999)
 _BOOTED_WITHIN_MS = const(1500)
 
 _STORAGE = warning("storage")
@@ -43,6 +44,8 @@ class BlackBox:
         self.state["boots"] += 1
         self._counts = self.state.setdefault("counts", {})
         self._extremes = self.state.setdefault("extremes", {})
+        for key in ("cell_mv", "current_ma", "cell_dc", "fet_dc"):
+            self._extremes.setdefault(key, [_NONE_YET, -_NONE_YET])
         self._writes_left = self.state.get("writes_left", _MOST_WRITES)
         self._stored = bits(*(name for name in self.state.get("latched", ()) if name in NAMES))
         latches.active |= self._stored
@@ -61,12 +64,14 @@ class BlackBox:
     def uptime_ms(self) -> int:
         return self.uptime_s * 1000 + self._ms
 
-    def note_trips(self) -> None:
+    def note_news(self) -> None:
         """Call in the step that tripped, while the readings are still those that caused it."""
-        tripped = self._latches.tripped
-        self._latches.tripped = 0
-        for name in names(tripped):
-            self.note(name)
+        warnings = self._readings.warnings
+        if self._latches.tripped or warnings != self._warnings:
+            for name in names(self._latches.tripped) + names(warnings & ~self._warnings, WARNINGS):
+                self.note(name)
+            self._latches.tripped = 0
+            self._warnings = warnings
 
     def note(self, event: str) -> None:
         self._counts[event] = self._counts.get(event, 0) + 1
@@ -90,8 +95,8 @@ class BlackBox:
             }
         )
 
-    def count(self, elapsed_ms: int) -> None:
-        """Keep time and the extremes, and log new warnings. Allocates only for a warning."""
+    def count(self, elapsed_ms: int) -> bool:
+        """Keep time and the extremes. Returns whether there is anything to note or to save."""
         self._ms += elapsed_ms
         while self._ms >= 1000:
             self._ms -= 1000
@@ -106,11 +111,7 @@ class BlackBox:
             self._widen("current_ma", readings.current_ma, readings.current_ma)
             self._widen("cell_dc", readings.cell_dc, readings.cell_dc)
             self._widen("fet_dc", readings.fet_dc, readings.fet_dc)
-        new = readings.warnings & ~self._warnings
-        self._warnings = readings.warnings
-        if new:
-            for name in names(new, WARNINGS):
-                self.note(name)
+        return readings.warnings != self._warnings or self.due(False)
 
     def due(self, latches_only: bool) -> bool:
         """Whether there is something to write and the budget allows it."""
@@ -124,7 +125,7 @@ class BlackBox:
         worthwhile = latched != self._stored or (not latches_only and (self.waiting or routine))
         return bool(worthwhile and self._writes_left)
 
-    def save(self, exact: bool = False) -> None:
+    def save(self, exact: bool, feed_watchdog: Callable[[], None]) -> None:
         """Blinds the loop while it runs. `exact` stores releases even with the budget spent."""
         latched = self._latches.active & self._latches.lasting
         self._writes_left = max(self._writes_left - 1, 0)
@@ -139,6 +140,7 @@ class BlackBox:
             _store.replace(STATE, state)
             self._stored = latched
             if self.waiting:
+                feed_watchdog()
                 if _store.size(LOG) >= _LOG_BYTES:
                     _store.rename(LOG, OLD_LOG)
                 _store.append(LOG, self.waiting)
@@ -149,12 +151,11 @@ class BlackBox:
             self._retry_at_s = self.uptime_s + _RETRY_S
 
     def _widen(self, name: str, low: int, high: int) -> None:
-        extremes = self._extremes.get(name)
-        if extremes is None:
-            self._extremes[name] = [low, high]
-        elif low < extremes[0] or high > extremes[1]:
-            extremes[0] = min(extremes[0], low)
-            extremes[1] = max(extremes[1], high)
+        extremes = self._extremes[name]
+        if low < extremes[0]:
+            extremes[0] = low
+        if high > extremes[1]:
+            extremes[1] = high
 
 
 def _reset_cause() -> str:

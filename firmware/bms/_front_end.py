@@ -43,6 +43,8 @@ class FrontEnd:
         upper, lower = getattr(board, "DRAIN_DIVIDER_KOHM", (0, 1))
         self._load_qmv = _LOAD_QMV * lower // (upper + lower)
 
+        self._rest_ma = settings["rest_current_ma"]
+
         self.running = False
         self.balance = 0  # the cells to bleed between scans
         self.charge_forbidden = False  # by a limit, for a chip that has a second way to stop it
@@ -65,6 +67,7 @@ class FrontEnd:
         readings = self.readings
         readings.trouble |= trouble
         readings.drivable = readings.current_ma = readings.clipped = 0
+        readings.scanned = readings.busy = False
 
     def step(self, paths_on: int, elapsed_ms: int) -> None:
         """Bring the readings up to date. Must not allocate."""
@@ -107,6 +110,7 @@ class FrontEnd:
         if self._drains:
             # A drain says nothing while its FET is on, so then only a charging current counts.
             attached = bool(self._paths_on & DISCHARGE) and readings.current_ma <= 0
+            attached = attached or readings.current_ma < -self._rest_ma  # through a welded FET
             for drain in self._drains:
                 attached = attached or analog.qmv(drain, QUICK) >= self._load_qmv
             readings.load_attached = attached

@@ -65,7 +65,8 @@ def lines(state: dict[str, Any], records: list[dict[str, Any]]) -> Iterator[str]
     if state:
         yield "Lifetime: %d boots, %.1f h awake" % (state["boots"], state["awake_s"] / 3600)
         for name, (low, high) in sorted(state["extremes"].items()):
-            yield "   %s from %s to %s" % (name[:-3], level(name, low), level(name, high))
+            if low <= high:
+                yield "   %s from %s to %s" % (name[:-3], level(name, low), level(name, high))
         for name, count in sorted(state["counts"].items()):
             yield "   %s: %d" % (name, count)
         if state["dropped"]:

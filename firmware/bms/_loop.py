@@ -61,7 +61,7 @@ class Loop:
         self.enabled = BOTH  # the paths that the console has left on
         self.asleep: str | None = None  # the reason, while the MCU outlives the chip on USB
         self.files_in_use = False  # littlefs is not re-entrant, and a step can interrupt it
-        self.error: BaseException | None = None
+        self.error: str | None = None
         self.steps = 0
         self.overruns = 0
         self.worst_step_us = 0
@@ -70,9 +70,11 @@ class Loop:
         self._chores_ms = 0
         self._out_of_memory = False
         self._wrote = False
+        self._errand = False
+        self._sleepy: str | None = None
 
     def run(self) -> None:
-        self._revive(0)
+        self._revive()
         self._watchdog = WDT(timeout=_WATCHDOG_MS)
         self._ended_us = ticks_us()
         self._due_ms = ticks_ms()
@@ -100,7 +102,7 @@ class Loop:
 
     def save(self, exact: bool = False) -> None:
         self.black_box.state["shorts"] = self.protection.shorts
-        self.write(lambda: self.black_box.save(exact))
+        self.write(lambda: self.black_box.save(exact, self._watchdog.feed))
 
     def write(self, action: Any) -> None:
         """Run something that writes to flash. Ask may_write() first."""
@@ -115,19 +117,26 @@ class Loop:
             self._watchdog = WDT(timeout=_WATCHDOG_MS)
 
     def _tick(self, _timer: object) -> None:
+        # With the heap locked, no collection can delay protection and a full heap cannot stop it.
+        # MicroPython also keeps large frames on the stack then. This one is small enough anyway.
+        heap_lock()
+        try:
+            self._guarded_step()
+        finally:
+            heap_unlock()
+
+    def _guarded_step(self) -> None:
         try:
             began_us = ticks_us()
             # Whole periods, so that jitter cannot add one to a delay.
-            elapsed_ms = (
-                (ticks_diff(ticks_ms(), self._due_ms) + _EARLY_MS) // _PERIOD_MS * _PERIOD_MS
-            )
-            if not elapsed_ms or 0 <= ticks_diff(began_us, self._ended_us) < _SETTLING_US:
+            periods = (ticks_diff(ticks_ms(), self._due_ms) + _EARLY_MS) // _PERIOD_MS
+            if not periods or 0 <= ticks_diff(began_us, self._ended_us) < _SETTLING_US:
                 return  # callbacks queue up behind a stall, and nothing has settled between them
-            self._due_ms = ticks_add(self._due_ms, elapsed_ms)
-            if elapsed_ms > _PERIOD_MS and not self._wrote:
+            self._due_ms = ticks_add(self._due_ms, periods * _PERIOD_MS)
+            if periods > 1 and not self._wrote:
                 self.overruns += 1
             self._wrote = False
-            self._step(elapsed_ms)
+            self._step(periods * _PERIOD_MS)
             if not self._out_of_memory:
                 self._watchdog.feed()
             self.steps = self.steps + 1 & 0x1FFFFFFF
@@ -137,21 +146,27 @@ class Loop:
                 self.worst_step_us = took_us
         except BaseException as error:  # Ctrl-C can land here too
             self.gates.drive(0)
-            self._fail(error)
+            self.front_end.stop(_INTERNAL_ERROR)
+            # Only a reset frees a heap that is full of live objects, so let the watchdog run out.
+            self._out_of_memory = isinstance(error, MemoryError)
+            self.error = _with_heap(repr, error)
 
     def _step(self, elapsed_ms: int) -> None:
-        if not self.front_end.running:
-            self._revive(elapsed_ms)
-        else:
-            # With the heap locked, no collection can delay protection, and a full heap cannot
-            # stop it. MicroPython also keeps large frames on the stack then, which is faster.
-            heap_lock()
-            try:
-                self._sense(elapsed_ms)
-                self._protect(elapsed_ms)
-            finally:
-                heap_unlock()
-        self._keep_house(elapsed_ms)
+        running = self.front_end.running
+        if running:
+            self._sense(elapsed_ms)
+        self._protect(elapsed_ms)
+        self._chores_ms += elapsed_ms
+        if self._chores_ms >= _CHORES_MS and not self.readings.busy:
+            self._do_chores(self._chores_ms)
+            self._chores_ms = 0
+        # In steady state neither of these runs.
+        if not running:
+            self._restart_in_ms -= elapsed_ms
+            if self._restart_in_ms <= 0:
+                _with_heap(Loop._revive, self)
+        if self._errand or self.latches.tripped:
+            _with_heap(Loop._run_errands, self)
 
     def _sense(self, elapsed_ms: int) -> None:
         try:
@@ -169,6 +184,7 @@ class Loop:
         paths = latches.allowed(readings, was_on) & self.enabled
         if latches.active != stood:
             paths &= was_on  # leaves this step to store a release before any current flows
+            self._errand = True
         gates.drive(paths)
 
         no_current = -self._rest_ma < readings.current_ma < self._rest_ma
@@ -177,16 +193,24 @@ class Loop:
         else:
             self.rested_ms = 0
 
-    def _revive(self, elapsed_ms: int) -> None:
-        """Stands in for sensing while the front end is down or asleep."""
-        self.gates.drive(0)
-        self.readings.scanned = self.readings.busy = False
-        self._protect(elapsed_ms)
-        self._restart_in_ms -= elapsed_ms
-        if self._restart_in_ms > 0:
+    def _do_chores(self, elapsed_ms: int) -> None:
+        readings = self.readings
+        front_end = self.front_end
+        latches = self.latches
+        faults = latches.active
+        self._errand = self.black_box.count(elapsed_ms) or self._errand
+        if self.asleep:
             return
+        self._led.show(faults)
+        if readings.drivable:
+            front_end.balance = self._balancer.choose(readings, faults, self.rested_ms)
+            front_end.charge_forbidden = latches.opened_by(faults & latches.lasting) & CHARGE != 0
+        if front_end.can_sleep:
+            self._sleepy = self._power.reason_to_sleep(readings, faults, self.rested_ms, elapsed_ms)
+            self._errand = self._errand or self._sleepy is not None
+
+    def _revive(self) -> None:
         self._restart_in_ms = _RESTART_MS
-        self.readings.busy = True
         try:
             self.front_end.start()
         except OSError:
@@ -195,36 +219,16 @@ class Loop:
             self.asleep = None
         self._out_of_memory = False
 
-    def _keep_house(self, elapsed_ms: int) -> None:
-        readings = self.readings
-        latches = self.latches
-        self._chores_ms += elapsed_ms
-        if latches.tripped:
-            self.black_box.note_trips()
-        if self._chores_ms >= _CHORES_MS and not readings.busy:
-            self._do_chores(self._chores_ms)
-            self._chores_ms = 0
+    def _run_errands(self) -> None:
+        self._errand = False
+        self.black_box.note_news()
+        reason = self._sleepy
+        self._sleepy = None
+        if reason and not self.files_in_use:
+            self._sleep(reason)
         # Where a write costs the gates, a mere record waits until they are off anyway.
-        if self.may_write() and self.black_box.due(self._slow_flash and self.gates.on != 0):
+        elif self.may_write() and self.black_box.due(self._slow_flash and self.gates.on != 0):
             self.save()
-
-    def _do_chores(self, elapsed_ms: int) -> None:
-        readings = self.readings
-        front_end = self.front_end
-        faults = self.latches.active
-        self.black_box.count(elapsed_ms)
-        if self.asleep:
-            return
-        self._led.show(faults)
-        if readings.drivable:
-            front_end.balance = self._balancer.choose(readings, faults, self.rested_ms)
-            front_end.charge_forbidden = bool(
-                self.latches.opened_by(faults & self.latches.lasting) & CHARGE
-            )
-        if front_end.can_sleep and not self.files_in_use:
-            reason = self._power.reason_to_sleep(readings, faults, self.rested_ms, elapsed_ms)
-            if reason:
-                self._sleep(reason)
 
     def _sleep(self, reason: str) -> None:
         self.gates.drive(0)
@@ -239,8 +243,10 @@ class Loop:
         except OSError:
             pass  # it may be asleep already, and the restart finds out
 
-    def _fail(self, error: BaseException) -> None:
-        self.error = error
-        self.front_end.stop(_INTERNAL_ERROR)
-        # Only a reset frees a heap that is full of live objects, so let the watchdog run out.
-        self._out_of_memory = isinstance(error, MemoryError)
+
+def _with_heap(function: Any, argument: Any) -> Any:
+    heap_unlock()
+    try:
+        return function(argument)
+    finally:
+        heap_lock()

@@ -47,5 +47,5 @@ def snapshot(loop: Loop | None, halted: str, halted_faults: int) -> dict[str, An
         "steps": loop.steps,
         "worst_step_us": loop.worst_step_us,
         "overruns": loop.overruns,
-        "last_error": loop.error and repr(loop.error),
+        "last_error": loop.error,
     }

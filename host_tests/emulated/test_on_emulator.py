@@ -111,21 +111,35 @@ def test_nothing_typed_at_the_prompt_leaves_a_gate_unprotected(boot):
     pico.type(b"\x03")
     pico.remove_load()
     pico.run_until(lambda: paths(pico) == "both", 1500, 10)
-    pico.type(b"\x03import machine; machine.disable_irq()\rwhile True: pass\r\r")
+    pico.type(b"\x03import machine; machine.disable_irq(); machine.idle(); sum(range(10**8))\r")
     pico.run_until(lambda: not any(pins(pico)), 1000, 10)
     pico.run_until(lambda: paths(pico) == "both", 600, 10)
     assert "watchdog_reset" in pico.execute("import bms; bms.log()")
 
 
+FILL_THE_HEAP = b"""
+kept = [None] * 2000
+n = 0
+for size in (4000, 100, 1):
+    try:
+        while True:
+            kept[n] = bytes(size)
+            n += 1
+    except MemoryError:
+        pass
+print("full", end="")
+while True:
+    pass
+"""
+
+
 def test_protection_runs_on_with_the_heap_full(boot):
     pico = boot()
-    pico.type(
-        b"\x01x=None\ntry:\n while 1:x=[x,bytes(900)]\nexcept MemoryError:pass\ntry:\n while "
-        b"1:x=[x]\nexcept MemoryError:\n while 1:pass\n\x04"
-    )
-    pico.run(500)
-    pico.load(35, 150)
+    pico.type(b"\x01" + FILL_THE_HEAP + b"\x04")
+    pico.run_until(lambda: pico.output.endswith(b"full"), 3000, 10)
+    pico.load(35, 125)
     assert not pico.discharge_on
+    pico.run_until(lambda: pico.resets, 1000, 10)  # recording the trip needs memory
 
 
 def test_a_reader_that_has_stopped_does_not_stall_the_loop(boot):

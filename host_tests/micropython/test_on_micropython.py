@@ -40,3 +40,14 @@ def test_scenarios(board_name, cells, micropython, root, tmp_path):
         (tests / "firmware" / f"{name}.py").read_text().count("\ndef test_") for name in MODULES
     )
     assert result.stdout.endswith(f"{expected} scenarios\n"), result.stdout[-1500:] + result.stderr
+
+
+def test_a_power_cut_at_any_point_of_a_write_loses_at_most_that_record(micropython, root):
+    result = subprocess.run(
+        [micropython, "-X", "heapsize=64M", root / "host_tests" / "micropython" / "power_cuts.py"],
+        env={**os.environ, "MICROPYPATH": str(root / "firmware")},
+        capture_output=True,
+        text=True,
+    )
+    assert result.stdout.endswith(" cuts\n"), result.stdout + result.stderr
+    assert int(result.stdout.split()[0]) > 1000

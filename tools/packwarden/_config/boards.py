@@ -25,6 +25,10 @@ class FrontEnd:
     modules: tuple[str, ...]  # of the bms package, that only some front ends need
     needs: tuple[str, ...]  # in the board file
     channels: tuple[str, ...]
+    features: tuple[str, ...]
+
+    def scan_ms(self, cells: int) -> int:
+        return 100
 
 
 FRONT_ENDS = {
@@ -33,6 +37,7 @@ FRONT_ENDS = {
         ("_ht7q2552", "_imon", "_alarm", "_bus"),
         ("I2C", "INTB", "BALANCE_REGISTER"),
         ("vout", "imon", "ground", "vref"),
+        ("balancer", "sleep", "gate_status", "short_lock"),
     ),
 }
 

@@ -12,6 +12,7 @@ from .._world.hardware import TIMEOUT, Hardware
 _BIT_NS = 2500  # 400 kHz
 _CONVERSION_NS = 2000
 _FIRST_ADC_PIN = 26
+_HUNG_BITS = 4000
 
 
 class Wiring:
@@ -106,8 +107,10 @@ class _Bus:
 
     def _connect(self, address: int, mode: I2CMode) -> None:
         failure = 0 if self._repeated else self._hardware.begin_transfer(address)
-        if failure != TIMEOUT:
-            self._after(9, lambda: self._i2c.complete_connect(not failure))
+        # rp2040py never abandons a transfer, so end a hung one once the firmware has given up.
+        self._after(
+            _HUNG_BITS if failure == TIMEOUT else 9, lambda: self._i2c.complete_connect(not failure)
+        )
 
     def _write(self, value: int) -> None:
         self._written.append(value)

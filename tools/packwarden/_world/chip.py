@@ -63,6 +63,10 @@ class ChipModel:
     def power_on_reset(self) -> None:
         raise NotImplementedError
 
+    def configuration_bits(self) -> "list[tuple[int, int]]":
+        """Each (register, bit) that holds a setting."""
+        return []
+
     def flip(self, register: int, bit: int) -> None:
         """An upset, which no rule about writes applies to."""
         self.registers[register] ^= 1 << bit

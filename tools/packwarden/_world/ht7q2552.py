@@ -67,6 +67,10 @@ class HT7Q2552Model(ChipModel):
         self._drive_gates()
         self._raise_events(self._wake_pins)
 
+    def configuration_bits(self) -> "list[tuple[int, int]]":
+        bits = [(register, bit) for register in (0, 1, 2, 3, 4, 5, 6, 8) for bit in range(8)]
+        return [(register, bit) for register, bit in bits if _WRITABLE[register] >> bit & 1]
+
     def set_input(self, gate: int, level: bool) -> None:
         rising = level and not self.inputs[gate]
         if rising and gate == 2 and self.awake and not self._pump_ready() and not self._upset():

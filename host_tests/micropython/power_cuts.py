@@ -1,0 +1,99 @@
+"""Run by real MicroPython: cuts the power at each operation of the black box on real littlefs."""
+
+import os
+import sys
+
+import vfs
+
+BLOCK = 4096
+
+
+class Chip:
+    """Flash that remembers each erase and program, so that any prefix of them can be replayed."""
+
+    def __init__(self, data):
+        self.data = bytearray(data)
+        self.operations = []
+
+    def readblocks(self, block, buffer, offset):
+        start = block * BLOCK + offset
+        buffer[:] = memoryview(self.data)[start : start + len(buffer)]
+
+    def writeblocks(self, block, buffer, offset):
+        self._change(block * BLOCK + offset, bytes(buffer))
+
+    def ioctl(self, operation, argument):
+        if operation == 6:
+            self._change(argument * BLOCK, b"\xff" * BLOCK)
+        return {4: len(self.data) // BLOCK, 5: BLOCK}.get(operation, 0)
+
+    def _change(self, start, data):
+        self.data[start : start + len(data)] = data
+        self.operations.append((start, data))
+
+
+class Machine:
+    PWRON_RESET, WDT_RESET = 1, 3
+
+    def reset_cause(self):
+        return 1
+
+
+def mount(data):
+    chip = Chip(data)
+    os.chdir("/")
+    if "board" in os.listdir("/"):
+        vfs.umount("/board")
+    vfs.mount(vfs.VfsLfs2(chip, progsize=256), "/board")
+    os.chdir("/board")
+    return chip
+
+
+blank = Chip(b"\xff" * BLOCK * 16)
+vfs.VfsLfs2.mkfs(blank, progsize=256)
+mount(blank.data)
+sys.modules["machine"] = Machine()
+store = __import__("bms._store")._store
+black_box = __import__("bms._black_box")._black_box
+Latches = __import__("bms._latches")._latches.Latches
+Readings = __import__("bms._readings")._readings.Readings
+
+
+def boot():
+    latches = Latches({"zero_volt_charge": False, "shared_port": False, "shunt_uohm": 5000})
+    return black_box.BlackBox(Readings(8), latches), latches
+
+
+def trip(latched):
+    box, latches = boot()
+    latches.active = latched
+    box.note("overcurrent_1")
+    box.save(True, lambda: None)
+
+
+def logged():
+    return [
+        record["number"]
+        for name in (black_box.OLD_LOG, black_box.LOG)
+        for record in store.read_all(name)
+    ]
+
+
+cuts = 0
+image = blank.data
+for number in range(1, 71):  # the log rotates twice
+    old_latches, new_latches = (number - 1) % 8, number % 8
+    chip = mount(image)
+    trip(new_latches)
+    kept = logged()
+    for start, data in chip.operations:
+        for thirds in range(3):
+            part = data[: len(data) * thirds // 3]
+            mount(image[:start] + part + image[start + len(part) :])
+            assert boot()[1].active in (old_latches, new_latches)
+            assert set(kept) - set(logged()) <= {number}, number
+            trip(0)
+            assert logged()[-1] >= number
+            cuts += 1
+        image = image[:start] + data + image[start + len(data) :]
+print(cuts, "cuts")
