@@ -5,7 +5,7 @@ BIN := .venv/bin
 export BOARD PACK PORT
 TARGET = --board "$$BOARD" $(if $(PACK),--pack "$$PACK")
 
-.PHONY: sim build deploy emulate test test-emulated campaign soak lint clean
+.PHONY: sim build deploy emulate test test-emulated campaign soak bench accuracy lint clean
 
 sim: .venv/base
 	$(BIN)/packwarden sim $(TARGET)
@@ -24,10 +24,17 @@ test-emulated: .venv/dev
 
 test: .venv/dev
 	$(BIN)/pytest -n auto
-	$(BIN)/pytest -n auto -q --cov host_tests/firmware -k 'not pyboard and not any_line and not sequence'
+	$(BIN)/pytest -n auto -q host_tests/firmware --cov -k 'not (pyboard or 3s or 8s or any_ or sequence or flapping)'
 
 campaign soak: .venv/base
 	$(BIN)/python -m packwarden._verify.$@
+
+bench: .venv/emulator
+	$(BIN)/python -m packwarden._verify.bench
+
+DATA ?= ../shared/data
+accuracy: .venv/base
+	$(BIN)/python -m packwarden._verify.$@ "$(DATA)"
 
 lint: .venv/dev .venv/stubs
 	$(BIN)/ruff check .

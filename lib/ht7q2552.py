@@ -62,7 +62,8 @@ _GATES = const(0xE0)
 _STATUS_RESERVED = const(0x02)
 _EIO = const(5)
 
-_POWER_ON = b"\x80\x00\x00\x81\x01\x03\x92"
+# REG03 to REG06 after a reset. A scan that is under way may have rewritten the others since.
+_POWER_ON = b"\x81\x01\x03\x92"
 _OVERTEMPERATURES_C = (85, 100, 125, 150)
 
 
@@ -196,7 +197,7 @@ class HT7Q2552:
             raise OSError(_EIO)
         self._flags |= self._seen[_FLAGS]
         for register in range(len(_POWER_ON)):
-            if self._seen[register] != _POWER_ON[register]:
+            if self._seen[_SHORT_LEVEL + register] != _POWER_ON[register]:
                 return CHANGED
         return RESET
 
@@ -208,7 +209,7 @@ class HT7Q2552:
 
     def at_power_on(self) -> bool:
         """Whether the chip's settings are those of a reset."""
-        return self.registers().startswith(_POWER_ON)
+        return self.registers()[_SHORT_LEVEL:_STATUS] == _POWER_ON
 
     def sleep(self) -> None:
         """Turn off VREG and every output until a wake input rises. Ignored while one is high."""

@@ -27,9 +27,9 @@ _SIO = bytearray_at(0xD0000000, 28)
 _GPIO_OUT_CLR = const(6)
 
 # Erratum RP2040-E11: codes 511, 1535, 2559 and 3583 are each about nine codes wide, and every
-# code above one reads that much low. Entry n is what to add in block n of 512 codes, in 8ths of
-# a code. A block's last code takes the mean of two entries, which is the middle of a wide code.
-_BLOCK_OFFSETS = bytes((0, 75, 68, 129, 108, 172, 162, 230, 230))
+# code above one reads that much low. Entry n is what to add in block n of 512 codes, in quarters
+# of a code. A block's last code takes the mean of two entries, which is the middle of a wide code.
+_BLOCK_OFFSETS = bytes((0, 42, 42, 77, 71, 107, 107, 145, 145))
 
 _gate_mask = 0
 _fired = bytearray(1)
@@ -62,7 +62,7 @@ def burst(adc, count: int) -> int:  # type: ignore[no-untyped-def]  # viper know
             patience -= 1
             continue
         code = registers[_FIFO] & 0xFFF
-        level = (code << 4) + offsets[code >> 9] + offsets[(code + 1) >> 9]
+        level = (code << 4) + ((offsets[code >> 9] + offsets[(code + 1) >> 9]) << 1)
         total += level
         if level < lowest:
             lowest = level

@@ -21,7 +21,7 @@ _MUX_SETTLE_US = const(20)  # eight time constants of a 64 kΩ divider into 40 p
 
 _GROUND_AT_MOST = const(50 * 16)
 # VREF's level on a rail of 3.3 V, and on one that is 5 % high or low
-_SPAN_NOMINAL = const(49_648)
+_SPAN_NOMINAL = const(49_700)
 _SPAN_LEAST = const(47_200)
 _SPAN_MOST = const(52_600)
 

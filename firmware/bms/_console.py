@@ -2,9 +2,10 @@
 
 from micropython import const
 
+from . import _store
 from ._advice import meaning, remedy
 from ._faults import BOTH, CHARGER_REMOVED, FAULTS, LOAD_REMOVED, NAMES, bits, names
-from ._terminal import between_steps, level, say
+from ._terminal import between_steps, level, say, with_files
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -144,14 +145,14 @@ def enable(loop: Loop, on: bool) -> None:
 
 
 def settings(loop: Loop) -> None:
-    stored = loop.read("settings.rec")
+    stored = with_files(loop, lambda: _store.read("settings.rec"))
     if not stored:
         say("settings.rec is gone or damaged: after a reset the gates will stay off.")
         return
     for key in sorted(stored):
         if isinstance(stored[key], (int, str)):
             say("%-28s" % key, stored[key])
-    say("%-28s" % "calibrated", loop.calibrated)
+    say("%-28s" % "calibrated", loop.front_end.calibrated)
     for name, _, _, reading, sign, _ in FAULTS:
         if reading and name in stored["limits"]:
             trip, delay_ms, release = stored["limits"][name]

@@ -2,8 +2,9 @@
 
 from micropython import const
 
+from . import _store
 from ._analog import QUICK, Analog
-from ._faults import DISCHARGE, bits
+from ._faults import DISCHARGE, bits, warning
 from ._thermistor import Thermistor
 from ._wires import Wires
 
@@ -13,11 +14,14 @@ if TYPE_CHECKING:
 
     from ._readings import Readings
 
+CALIBRATION = "calibration.rec"
+
+_BAD_CALIBRATION = warning("calibration")
 _REFERENCE = bits("reference")
 _CURED_BY_A_START = bits("front_end_reset", "front_end_config", "bus_error", "internal_error")
 _LOAD_QMV = const(4000)  # a drain above 1 V has a load pulling it up
 
-UNITY = const(1 << 16)  # of a calibration gain
+UNITY = const(1 << 16)  # of a trim: the factor that calibration puts on a reading
 
 
 class FrontEnd:
@@ -25,6 +29,8 @@ class FrontEnd:
 
     can_sleep = False
     chip: Any = None  # the driver
+    current: Any = None  # has calibrate() and untrimmed_ma()
+    calibrated = False
     wrong_gates: int | None = None  # DN0, DN1, DCN at the last mismatch; None with no gate status
 
     def __init__(
@@ -49,10 +55,20 @@ class FrontEnd:
         self.balance = 0  # the cells to bleed between scans
         self.charge_forbidden = False  # by a limit, for a chip that has a second way to stop it
         self.channels_qmv = [0] * settings["cells"]  # before calibration
-        self.gains = [UNITY] * settings["cells"]
-        self.current_gain = UNITY
+        self.trims = [UNITY] * settings["cells"]
         self._paths_on = 0
         self._script: Iterator[None] = iter(())
+
+    def calibrate(self, record: dict[str, Any] | None) -> None:
+        """Takes the trims from a calibration record, if it was made for this front end and pack."""
+        cells = len(self.trims)
+        if not record or record["fits"] != [self.board.FRONT_END, cells]:
+            record = {}
+        self.calibrated = "cell_trims" in record
+        self.trims = record.get("cell_trims", [UNITY] * cells)
+        if self.current:
+            self.current.calibrate(record.get("current_trims", [UNITY, UNITY]))
+        self.readings.warn(_BAD_CALIBRATION, not record and _store.size(CALIBRATION) >= 0)
 
     def start(self) -> None:
         """With the gates off, set the chip up from nothing. Raises OSError if it is silent."""

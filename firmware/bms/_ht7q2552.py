@@ -92,7 +92,7 @@ class Chip(FrontEnd):
         chip.flags_lost = bool(readings.trouble & (_BUS | _CONFIG))
 
         self.analog.rescale()
-        readings.report(_CURRENT_MONITOR, not self.current.start(chip, self.current_gain))
+        readings.report(_CURRENT_MONITOR, not self.current.start(chip))
         self._check_vout_idles()
 
     def _explain_edge(self, was_reset: bool) -> None:
@@ -196,10 +196,10 @@ class Chip(FrontEnd):
 
     def _publish(self, spare_qmv: int) -> None:
         readings = self.readings
-        for cell in range(len(self.gains)):
+        for cell in range(len(self.trims)):
             # VOUT is half the cell, so a quarter-millivolt is half a millivolt of the cell.
             readings.cells_mv[cell] = (
-                self.channels_qmv[cell] * (self.gains[cell] >> 1) + 0x8000 >> 16
+                self.channels_qmv[cell] * (self.trims[cell] >> 1) + 0x8000 >> 16
             )
         readings.complete_scan()
         self.wires.review(spare_qmv >> 1, self._vout_stuck)

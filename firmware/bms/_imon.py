@@ -43,13 +43,29 @@ class CurrentMonitor:
         self._falls_when_off = False
         self.zeros_qmv = {COARSE_GAIN: 2000, FINE_GAIN: 2000}
 
-    def start(self, chip: HT7Q2552, calibration_gain: int) -> bool:
+    def start(self, chip: HT7Q2552) -> bool:
         """Returns whether the monitor passed its checks."""
         self._chip = chip
-        # Milliamps in 1024 quarter-millivolts, at a gain of 1
-        self._scale = 256_000_000 // self._shunt_uohm * (calibration_gain >> 4) >> 12
         self._gain = COARSE_GAIN
         return self.responds() & self.rezero(FINE_GAIN) & self.rezero(COARSE_GAIN)
+
+    def calibrate(self, trims: list[int]) -> None:
+        """One trim for each gain."""
+        # Milliamps in 1024 quarter-millivolts
+        self._scales = {
+            gain: 256_000_000 // gain * trim // self._shunt_uohm >> 16
+            for gain, trim in zip((COARSE_GAIN, FINE_GAIN), trims)
+        }
+
+    def untrimmed_ma(self) -> list[int | None]:
+        """The current in each gain, for calibration. None where it is out of range."""
+        currents: list[int | None] = []
+        for gain in (COARSE_GAIN, FINE_GAIN):
+            qmv = self._settled_qmv(gain, False)
+            current_ma = (self.zeros_qmv[gain] - qmv) * (250_000 // gain) // self._shunt_uohm
+            currents.append(current_ma if _FINE_KEPT_FROM_QMV < qmv < _FINE_KEPT_TO_QMV else None)
+        self._chip.set_current_monitor(self._gain)
+        return currents
 
     def read(self) -> None:
         qmv = self._analog.qmv(self._channel, QUICK)
@@ -60,7 +76,7 @@ class CurrentMonitor:
         self._last_qmv = qmv
         readings = self._readings
         readings.clipped = 1 if qmv < _FLOOR_QMV else -1 if qmv > _ADC_CEILING_QMV else 0
-        readings.current_ma = self._scale // self._gain * (self.zeros_qmv[self._gain] - qmv) >> 10
+        readings.current_ma = self._scales[self._gain] * (self.zeros_qmv[self._gain] - qmv) >> 10
 
     def choose_range(self) -> None:
         """Move to the fine gain if the last reading would fit. It settles before the next step."""

@@ -4,7 +4,7 @@ from micropython import const
 
 from . import _store
 from ._black_box import LOG, OLD_LOG, STATE
-from ._terminal import level, say
+from ._terminal import level, say, with_files
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -15,16 +15,10 @@ if TYPE_CHECKING:
 
 def contents(loop: Loop | None) -> tuple[dict[str, Any], list[dict[str, Any]]]:
     """The lifetime figures and the records, with those that still wait for the current to stop."""
+    records = with_files(loop, lambda: list(_store.read_all(OLD_LOG)) + list(_store.read_all(LOG)))
     if loop:
-        loop.files_in_use = True
-    try:
-        records = list(_store.read_all(OLD_LOG)) + list(_store.read_all(LOG))
-        if loop:
-            return loop.black_box.state, records + loop.black_box.waiting
-        return _store.read(STATE) or {}, records
-    finally:
-        if loop:
-            loop.files_in_use = False
+        return loop.black_box.state, records + loop.black_box.waiting
+    return _store.read(STATE) or {}, records
 
 
 def show(loop: Loop | None, csv: bool) -> None:

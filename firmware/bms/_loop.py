@@ -9,7 +9,8 @@ from standby import LONGEST_WATCHDOG_MS, every
 from . import _store
 from ._balancer import Balancer
 from ._black_box import BlackBox
-from ._faults import BOTH, CHARGE, bits, warning
+from ._faults import BOTH, CHARGE, bits
+from ._front_end import CALIBRATION
 from ._gates import Gates
 from ._latches import Latches
 from ._led import Led
@@ -23,8 +24,6 @@ if TYPE_CHECKING:
 
     from ._front_end import FrontEnd
 
-CALIBRATION = "calibration.rec"
-
 _PERIOD_MS = const(10)
 _EARLY_MS = const(2)  # how far a timer can run ahead of the millisecond tick
 _SETTLING_US = const(600)  # what the front end may count on between two steps
@@ -36,7 +35,6 @@ _LONGEST_REST_MS = const(100_000_000)
 
 _BUS_ERROR = bits("bus_error")
 _INTERNAL_ERROR = bits("internal_error")
-_BAD_CALIBRATION = warning("calibration")
 _CURRENT_MONITOR = bits("current_monitor")
 
 
@@ -56,7 +54,7 @@ class Loop:
         self._led = Led(board.LED)
         self._slow_flash = getattr(board, "SLOW_FLASH", False)
         self._rest_ma = settings["rest_current_ma"]
-        self.load_calibration()
+        self.front_end.calibrate(_store.read(CALIBRATION))
 
         self.enabled = BOTH  # the paths that the console has left on
         self.asleep: str | None = None  # the reason, while the MCU outlives the chip on USB
@@ -79,23 +77,6 @@ class Loop:
         self._ended_us = ticks_us()
         self._due_ms = ticks_ms()
         every(_PERIOD_MS, self._tick)
-
-    def load_calibration(self) -> None:
-        front_end = self.front_end
-        record = self.read(CALIBRATION)
-        self.calibrated = False
-        if record and record["fits"] == [front_end.board.FRONT_END, len(front_end.gains)]:
-            front_end.gains = record["gains"]
-            front_end.current_gain = record["current_gain"]
-            self.calibrated = True
-        self.readings.warn(_BAD_CALIBRATION, not self.calibrated and _store.size(CALIBRATION) >= 0)
-
-    def read(self, name: str) -> dict[str, Any] | None:
-        self.files_in_use = True
-        try:
-            return _store.read(name)
-        finally:
-            self.files_in_use = False
 
     def may_write(self) -> bool:
         return self.rested_ms >= _QUIET_BEFORE_WRITE_MS and not self.files_in_use

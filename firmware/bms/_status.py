@@ -40,7 +40,7 @@ def snapshot(loop: Loop | None, halted: str, halted_faults: int) -> dict[str, An
         "charge_on": bool(loop.gates.on & CHARGE),
         "outputs_enabled": bool(loop.enabled),
         "balancing": [cell + 1 for cell in range(8) if loop.front_end.balance >> cell & 1],
-        "calibrated": loop.calibrated,
+        "calibrated": loop.front_end.calibrated,
         "charger": readings.charger,
         "trigger": readings.trigger,
         "uptime_ms": loop.black_box.uptime_ms(),

@@ -10,6 +10,8 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any, Callable
 
+    from ._loop import Loop
+
 _READER_PATIENCE_MS = const(2000)
 
 
@@ -39,6 +41,17 @@ def between_steps(action: Callable[[], Any]) -> Any:
     if error:
         raise error
     return result
+
+
+def with_files(loop: Loop | None, action: Callable[[], Any]) -> Any:
+    """Keeps the loop off the file system meanwhile."""
+    if not loop:
+        return action()
+    loop.files_in_use = True
+    try:
+        return action()
+    finally:
+        loop.files_in_use = False
 
 
 def level(reading: str, value: int) -> str:

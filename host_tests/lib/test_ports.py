@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-OFFSETS_IN_CODES = (0, 9.375, 8.5, 16.125, 13.5, 21.5, 20.25, 28.75, 28.75)
+OFFSETS_IN_CODES = (0, 10.5, 10.5, 19.25, 17.75, 26.75, 26.75, 36.25, 36.25)
 
 
 def plain_burst(codes, corrected):

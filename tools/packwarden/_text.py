@@ -8,7 +8,6 @@ from typing import Any
 
 from ._errors import InputError
 
-_LARGEST_TOML_BYTES = 1 << 20
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -42,10 +41,10 @@ def read_start(path: Path, size: int) -> bytes:
         raise InputError(f"{path}: {error.strerror}") from None
 
 
-def read_small(path: Path) -> str:
-    data = read_start(path, _LARGEST_TOML_BYTES + 1)
-    if len(data) > _LARGEST_TOML_BYTES:
-        raise InputError(f"{path}: larger than the limit of 1 MiB")
+def read_small(path: Path, most_mib: int = 1) -> str:
+    data = read_start(path, (most_mib << 20) + 1)
+    if len(data) > most_mib << 20:
+        raise InputError(f"{path}: larger than the limit of {most_mib} MiB")
     text = data.decode(encoding_of(data), errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").rstrip("\x1a")
 

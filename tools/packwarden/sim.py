@@ -10,13 +10,15 @@ def test_motor_inrush_does_not_trip():
 """
 
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from ._config.boards import load_board
 from ._config.pack import load_pack
 from ._errors import InputError
 from ._firmware import Importer, shim
 from ._sim.setup import describe
+from ._sim.sweep import read_sweep
+from ._world.adc import Converter
 from ._world.bench import ChipMisuse
 from ._world.flash import Flash
 from ._world.machine import Namespace, fake_modules
@@ -34,7 +36,8 @@ class Simulation(Rig):
 
     `board` is a name or a board file. `pack` is a pack file, and `keys` override its keys.
     With `usb` the MCU lives on while the chip sleeps. With `start=False` no time passes in the
-    constructor, so that you can set the scene before the firmware boots.
+    constructor, so that you can set the scene before the firmware boots. `adc` is a measured
+    sweep to use for the converter. `corner` puts the front end at the limit of its tolerances.
     """
 
     def __init__(
@@ -45,12 +48,18 @@ class Simulation(Rig):
         usb: bool = False,
         seed: int = 0,
         start: bool = True,
+        adc: str | Path | None = None,
+        corner: Literal["low", "high"] | None = None,
         **keys: Any,
     ) -> None:
         self._board = load_board(board)
         self._pack = load_pack(pack, keys)
         self._sources = self._board.files()
         super().__init__(describe(self._board, self._pack), self._interpret, usb, seed)
+        if adc:
+            self._hardware.adc = Converter(read_sweep(Path(adc)), seed)
+        if corner:
+            self._hardware.chip.set_corner({"low": -1, "high": 1}[corner])
         if start:
             self.run(_STARTED_MS)
 

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from importlib.metadata import version
 
 from .._errors import InputError
-from . import build, deploy, emulate, log, monitor, sim
+from . import build, calibrate, deploy, emulate, log, monitor, sim
 
-_COMMANDS = (sim, build, deploy, monitor, log, emulate)
+_COMMANDS = (sim, build, deploy, monitor, log, calibrate, emulate)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

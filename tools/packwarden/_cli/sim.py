@@ -35,6 +35,12 @@ def configure(parser: ArgumentParser) -> None:
         "--plot", type=Path, metavar="FILE", help="the plot (default: the trace's name with .png)"
     )
     parser.add_argument("--seed", type=int, default=0, help="of the ADC's noise")
+    parser.add_argument(
+        "--adc", type=Path, metavar="FILE.csv", help="a measured sweep, in place of the ADC model"
+    )
+    parser.add_argument(
+        "--corner", choices=("low", "high"), help="a front end at the limit of its tolerances"
+    )
     common.add_log_options(parser)
 
 
@@ -47,7 +53,14 @@ def run(options: Namespace) -> None:
     plot_path = options.plot or options.out.with_suffix(".png")
     check_plot_path(plot_path)
     refuse_overwrite([options.out, plot_path], [options.load, options.scenario, options.pack])
-    simulation = Simulation(options.board, options.pack, seed=options.seed, start=False)
+    simulation = Simulation(
+        options.board,
+        options.pack,
+        seed=options.seed,
+        start=False,
+        adc=options.adc,
+        corner=options.corner,
+    )
     pack = simulation._pack
     common.show_notes(pack.origin, pack.notes)
     if options.load:

@@ -4,6 +4,7 @@ import errno
 import io
 import json
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
 from typing import Any
@@ -19,10 +20,10 @@ _GREETING_S = 15  # an emulated Pico that is still booting takes this long
 _REPLY_S = 60
 _CHUNK_BYTES = 2048
 
-if os.name == "posix":
-    from termios import error as _TermiosError
-else:
+if sys.platform == "win32":
     _TermiosError = OSError
+else:
+    from termios import error as _TermiosError
 
 
 class LinkLost(InputError):

@@ -33,8 +33,8 @@ def plan() -> Iterator[Case]:
         for mode, fault, moment in product(MODES, FAULTS, range(_MOMENTS)):
             if fault.applies_to(board):
                 seed = next(seeds)
-                transfer = seed * 7 % 60 if moment % 4 == 3 and "I2C" in board.wiring else None
-                yield Case(board.name, counts[moment % len(counts)], mode, fault, seed, transfer)
+                at = seed * 7 % 60 if moment % 4 == 3 and "I2C" in board.wiring else None
+                yield Case(board.name, counts[moment % len(counts)], mode, fault, seed, at)
 
 
 def main() -> int:

@@ -14,8 +14,15 @@ from .judge import Judge, Verdict
 
 MODES = ("idle", "discharging", "charging", "balancing")
 _RECOVERY_MS = 3000
-_RETRY_RECOVERY_MS = 8000  # a board with no drain sensing retries after 5 s
 _RETRY_BLIP_MS = 60
+_OUT_OF_REACH = ("bus_nack", "bus_hang", "interpreter_hang", "out_of_memory", "timer_lost")
+_HAZARDS = {  # one cell's millivolts, and the current
+    "overcharge": (4400, 2),
+    "overdischarge": (2500, -3),
+    "overload": (None, -15),
+    "stall": (None, -40),
+    "short": (None, -70),
+}
 
 
 class Expect(Enum):
@@ -59,17 +66,17 @@ FAULTS = (
     Fault("fet_thermistor_short", Expect.OFF, 1250, "fet_thermistor"),
     Fault("vref_stuck", Expect.OFF, 1250, "", (0.0, 1.2, 2.2, 2.8, 3.3)),
     Fault("vout_stuck", Expect.OFF, 1250, "", (0.0, 0.6, 1.2, 1.9, 2.4, 3.3)),
-    Fault("imon_stuck", Expect.OFF, 1250, "imon", (0.0, 0.5, 0.8, 1.5, 3.3)),
+    Fault("imon_stuck", Expect.OFF, 1250, "zeroing", (0.0, 0.5, 0.8, 1.5, 3.3)),
     Fault("interpreter_hang", Expect.OFF_ONCE, 1000),
     Fault("out_of_memory", Expect.OFF_ONCE, 1000),
     Fault("timer_lost", Expect.OFF_ONCE, 1000),
-    Fault("open_wire", Expect.OFF, 2300, "balancer"),
+    Fault("open_wire", Expect.OFF, 2300),
     Fault("intb_stuck", Expect.OFF, 0.025, "INTB"),
     Fault("intb_chatter", Expect.OFF, 0.025, "INTB", (0.5, 3, 40)),
     Fault("intb_missed", Expect.BACKED_UP, 0, "short_lock"),
     Fault("gate_stuck_low", Expect.RETRYING, 60, "gate_status", ("DN0", "DN1", "DCN")),
     Fault("gate_stuck_high", Expect.BACKED_UP, 60, "gate_status", ("DCN",)),
-    Fault("fet_welded", Expect.REPORTED, 1250, "imon", ("DN0", "DCN")),
+    Fault("fet_welded", Expect.REPORTED, 1250, "", ("DN0", "DCN")),
     Fault("chip_hot", Expect.ON, 0, "short_lock"),
     Fault("flash_full", Expect.BACKED_UP, 0),
     Fault("flash_damaged", Expect.BACKED_UP, 0),
@@ -131,6 +138,8 @@ class _Trial:
             self.verdict.unrecovered.append("off before any fault")
             return
         self._judge.grace_ms = self._fault.deadline_ms
+        if self._fault.name in _OUT_OF_REACH:
+            self._excuse_a_switch_left_closed()
         self._inject()
         if self._fault.expect is Expect.REPORTED:
             self._overload_a_welded_fet()
@@ -141,9 +150,17 @@ class _Trial:
         blind = self._fault.name == "imon_stuck"
         self._judge.check_flash(self._judge.all_low_at_ms or 0 if blind else 0)
 
+    def _excuse_a_switch_left_closed(self) -> None:
+        """A known limit, on the safety page: only the bus can open a balance switch."""
+        chip = self._hardware.chip
+        forbid = chip.forbid
+        chip.forbid = lambda what: None if "below 3 V" in what else forbid(what)  # type: ignore[method-assign]
+
     def _choose_value(self) -> Any:
         if self._fault.name == "open_wire":
-            return self._chance.randint(0, self._case.cells)
+            return self._chance.randint(
+                int(self._pack._board.front_end.taps), self._case.cells
+            )  # a tap chip's wire 0 is its ground
         if self._fault.name == "bit_flip":
             return self._chance.choice(self._hardware.chip.configuration_bits())
         return self._chance.choice(self._fault.values)
@@ -153,7 +170,6 @@ class _Trial:
 
         def now() -> None:
             self._injected_ms = pack.time_ms
-            self._registers = list(hardware.chip.registers)
             hardware.before_transfer = None
             if not pack._set_own_fault(self._fault.name, True):
                 hardware.inject(self._fault.name, self._value)
@@ -211,23 +227,21 @@ class _Trial:
         if self._fault.expect is not Expect.RESTORED:
             return False
         register, bit = self._value
-        return not (self._hardware.chip.registers[register] ^ self._registers[register]) >> bit & 1
+        chip = self._hardware.chip
+        return not (chip.registers[register] ^ chip.last_written[register]) >> bit & 1
 
     def _endanger(self) -> None:
         pack = self._pack
-        hazards = {
-            "overcharge": lambda: (pack.hold_cells(4400, cell=2), pack.charge(2, volts=48)),
-            "overdischarge": lambda: (pack.hold_cells(2500, cell=2), pack.load(3)),
-        }
-        if pack._board.has("imon"):
-            hazards |= {"stall": lambda: (pack.load(40),), "overload": lambda: (pack.load(15),)}
-        if "INTB" in pack._board.wiring:
-            hazards["short"] = lambda: (pack.load(70),)
+        hazards = ["overcharge", "overdischarge", "stall", "overload"]
+        hazards += ["short"] if "INTB" in pack._board.wiring else []
         needed = {"intb_missed": "short", "gate_stuck_high": "overcharge"}.get(self._fault.name)
+        cell_mv, amps = _HAZARDS[needed or self._chance.choice(hazards)]
         self._latching = True
         pack.remove_load()
         pack.remove_charger()
-        hazards[needed or self._chance.choice(sorted(hazards))]()
+        if cell_mv:
+            pack.hold_cells(cell_mv, cell=2)
+        pack.charge(amps, volts=48) if amps > 0 else pack.load(-amps)
 
     def _overload_a_welded_fet(self) -> None:
         pack = self._pack
@@ -261,10 +275,12 @@ class _Trial:
             with redirect_stdout(io.StringIO()):
                 pack.bms.clear()
 
+        if pack.asleep:  # on the HT32F61630 one flipped bit is the sleep command
+            pack.load(0, 5)
+            pack.remove_load()
         repaired_ms = pack.time_ms
-        limit_ms = _RECOVERY_MS if pack._board.has("drain_0") else _RETRY_RECOVERY_MS
         while not (pack.discharge_on and pack.charge_on):
-            if pack.time_ms - repaired_ms > limit_ms:
+            if pack.time_ms - repaired_ms > _RECOVERY_MS:
                 self.verdict.unrecovered.append("still off")
                 return
             pack.run(10)

@@ -19,6 +19,7 @@ class ChipModel:
         self.taps = Taps(circuit)
         self.inputs = [False, False, False]  # DN0, DN1, DCN
         self.registers: list[int] = []
+        self.last_written: dict[int, int] = {}
         self.awake = True
         self.misuse: list[str] = []  # what the datasheet forbids, and the firmware did
         self.on_power: Callable[[bool], None] = lambda on: None
@@ -37,6 +38,7 @@ class ChipModel:
             self._pointer = data[0]
         for value in data[1:]:
             if self._pointer < len(self.registers):
+                self.last_written[self._pointer] = value
                 self._store(self._pointer, value)
             else:
                 self.forbid("write to register 0x%02X, which does not exist" % self._pointer)
@@ -61,6 +63,10 @@ class ChipModel:
         raise NotImplementedError
 
     def power_on_reset(self) -> None:
+        raise NotImplementedError
+
+    def set_corner(self, sign: int, over_temperature: bool = False) -> None:
+        """Put each tolerance at the limit that makes the cells read high (1) or low (-1)."""
         raise NotImplementedError
 
     def configuration_bits(self) -> "list[tuple[int, int]]":

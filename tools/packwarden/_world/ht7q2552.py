@@ -67,6 +67,12 @@ class HT7Q2552Model(ChipModel):
         self._drive_gates()
         self._raise_events(self._wake_pins)
 
+    def set_corner(self, sign: int, over_temperature: bool = False) -> None:
+        self.vref_v = 2.5 - sign * (0.008 + 0.015 * over_temperature)
+        self.vout_error_v = [sign * (0.008 if over_temperature else 0.0075)] * 8
+        self.imon_gain_error = sign * (0.05 if over_temperature else 0.03)
+        self.imon_zero_v = {10: 0.7, 50: 0.85} if sign > 0 else {10: 0.3, 50: 0.3}
+
     def configuration_bits(self) -> "list[tuple[int, int]]":
         bits = [(register, bit) for register in (0, 1, 2, 3, 4, 5, 6, 8) for bit in range(8)]
         return [(register, bit) for register, bit in bits if _WRITABLE[register] >> bit & 1]
