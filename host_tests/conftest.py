@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 from packwarden._cli import main
+from packwarden._config import boards
 from packwarden.sim import Simulation
 
 pytest.register_assert_rewrite("support")
@@ -15,6 +16,19 @@ ROOT = Path(__file__).parents[1]
     ids=lambda p: f"{p[0]}-{p[1]}s",
 )
 def pack(request):
+    board, cells = request.param
+    return Simulation(board, cells=cells)
+
+
+@pytest.fixture(
+    params=[
+        (name, cells)
+        for name in boards.names()
+        for cells in boards.load_board(name).wiring.get("CELLS", (3, 8))
+    ],
+    ids=lambda p: f"{p[0]}-{p[1]}s",
+)
+def any_pack(request):
     board, cells = request.param
     return Simulation(board, cells=cells)
 

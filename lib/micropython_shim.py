@@ -7,6 +7,7 @@ simulator, call install() first.
 from __future__ import annotations
 
 import sys
+import time
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -15,6 +16,8 @@ if TYPE_CHECKING:
     _T = TypeVar("_T")
     ptr8: TypeAlias = Any
     ptr32: TypeAlias = Any
+
+_TICKS = 1 << 30
 
 
 def _unchanged(value: _T) -> _T:
@@ -45,5 +48,7 @@ def kbd_intr(character: int) -> None:
 
 
 def install() -> None:
-    """Make `import micropython` work in this process."""
+    """Make `import micropython` work in this process, and give `time` its ticks."""
+    vars(time).setdefault("ticks_us", lambda: vars(time)["monotonic_ns"]() // 1000 % _TICKS)
+    vars(time).setdefault("ticks_diff", lambda a, b: (a - b + _TICKS // 2) % _TICKS - _TICKS // 2)
     sys.modules.setdefault("micropython", sys.modules[__name__])

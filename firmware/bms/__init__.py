@@ -34,6 +34,10 @@ def start(board: Any, port: Any) -> None:
             from ._loop import Loop
 
             loop = Loop(board, port, settings, Chip)
+            if hasattr(board, "PROTECTOR"):
+                loop.protector = _load("_protector").Protector(board, loop.readings)
+            if loop.lacks:
+                print("Packwarden: this board has no", ", ".join(loop.lacks))
             loop.run()
             _running = loop
             return

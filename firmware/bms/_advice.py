@@ -42,6 +42,14 @@ _ADVICE = {
     "gate_mismatch": ("a gate does not follow its input", "bms.selftest() names it."),
     "internal_error": ("a step raised an error, or met Ctrl-C", "See last_error in bms.status()."),
     "settings": ("the settings are missing or damaged", "Run packwarden deploy."),
+    "uncalibrated": (
+        "uncalibrated readings could hide an overvoltage",
+        "Run packwarden calibrate.",
+    ),
+    "protector_tripped": (
+        "the AH8815 has opened a FET",
+        "See which limit the pack is near. It releases by its own rules.",
+    ),
     "cell_imbalance": (
         "the cells are far apart",
         "Leave the pack on its charger. Look for a weak cell.",

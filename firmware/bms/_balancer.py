@@ -36,8 +36,9 @@ class Balancer:
         self._high_before = 0
         spread_mv = readings.highest_mv - readings.lowest_mv
         charging = readings.charger and readings.current_ma > -self._rest_ma
-        if not (charging or rested_ms >= _RESTED_MS):
-            self._wanted = 0  # under load, a spread shows resistance and not charge
+        # Under load a spread shows resistance, and on uncalibrated taps it shows their errors.
+        if readings.possible_mv or not (charging or rested_ms >= _RESTED_MS):
+            self._wanted = 0
             return 0
         if not readings.trouble:
             readings.warn(_IMBALANCE, spread_mv > self._imbalance_mv)

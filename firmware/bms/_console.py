@@ -44,12 +44,11 @@ def show(loop: Loop | None, status: dict[str, Any]) -> None:
     if status["state"] == "protecting":
         cells_mv = status["cells_mv"]
         say("cells     ", *cells_mv + ["mV, spread", max(cells_mv) - min(cells_mv)])
-        if status["current_ma"] is not None:
-            say(
-                "current   ",
-                level("_ma", status["current_ma"]),
-                "or more" if status["current_clipped"] else "",
-            )
+        say(
+            "current   ",
+            level("_ma", status["current_ma"]),
+            "or more" if status["current_clipped"] else "",
+        )
         for part in ("cell", "fet"):
             if status[part + "_temperature_c"] is not None:
                 say("%-10s %.1f C" % (part + " temp", status[part + "_temperature_c"]))

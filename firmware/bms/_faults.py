@@ -20,6 +20,7 @@ _BELOW = const(-1)
 # A row with a reading takes its limit, delay and release from the settings. A row with only a
 # delay is a trouble: sensing reports it, and it is released a second after it ends.
 # The LED's code is the row's number, counted from 1, so new rows go at the end.
+# Thirty rows fill a small int: a mask with more would allocate.
 # fmt: off
 FAULTS = (
     # name                         opens      waits for           reading       trips   delay_ms
@@ -52,6 +53,7 @@ FAULTS = (
     ("gate_mismatch",              BOTH,      NOTHING,            None,         0,      30),
     ("internal_error",             BOTH,      NOTHING,            None,         0,      0),
     ("settings",                   BOTH,      NOTHING,            None,         0,      None),
+    ("uncalibrated",               CHARGE,    NOTHING,            "possible_mv", _ABOVE, None),
 )
 # fmt: on
 
@@ -64,6 +66,7 @@ WARNINGS = (
     "intb_missed",
     "storage",
     "calibration",
+    "protector_tripped",
 )
 
 

@@ -59,6 +59,8 @@ class Loop:
         self.enabled = BOTH  # the paths that the console has left on
         self.asleep: str | None = None  # the reason, while the MCU outlives the chip on USB
         self.files_in_use = False  # littlefs is not re-entrant, and a step can interrupt it
+        self.protector: Any = None
+        self.lacks = settings["lacks"]
         self.error: str | None = None
         self.steps = 0
         self.overruns = 0
@@ -180,6 +182,8 @@ class Loop:
         latches = self.latches
         faults = latches.active
         self._errand = self.black_box.count(elapsed_ms) or self._errand
+        if self.protector:
+            self.protector.update(faults)
         if self.asleep:
             return
         self._led.show(faults)

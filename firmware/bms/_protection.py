@@ -28,6 +28,7 @@ _BLINDED_BY = {
     "leak_ma": _BLIND_TO_CURRENT,
     "highest_mv": _BLIND_TO_CELLS,
     "lowest_mv": _BLIND_TO_CELLS,
+    "possible_mv": _BLIND_TO_CELLS,
     "cell_dc": bits("reference", "cell_thermistor"),
     "fet_dc": bits("reference", "fet_thermistor"),
 }

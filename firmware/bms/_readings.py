@@ -27,6 +27,9 @@ class Readings:
         self.cells_mv = [0] * cells
         self.highest_mv = 0
         self.lowest_mv = 0
+        self.possible_mv = (
+            0  # the most that a cell could really be, where readings need calibration
+        )
         self.cell_dc = 0
         self.fet_dc = 0
         self.load_attached: bool | None = None  # None on a board that cannot tell

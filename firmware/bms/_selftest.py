@@ -90,12 +90,11 @@ def _findings(loop: Loop) -> Iterator[_Finding]:
             "the pack has %d cells" % len(readings.cells_mv),
             "`cells`, and that unused inputs are tied to the top",
         )
-    if "imon" in board.ANALOG:
-        yield (
-            clear_of("current_monitor"),
-            "IMON reads %d mA" % readings.current_ma,
-            _wire(board, "imon") + " and its clamp",
-        )
+    yield (
+        clear_of("current_monitor"),
+        "IMON reads %d mA" % readings.current_ma,
+        _wire(board, "imon") + " and its clamp",
+    )
     for name, value_dc in (
         ("cell_thermistor", readings.cell_dc),
         ("fet_thermistor", readings.fet_dc),

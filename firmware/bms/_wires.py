@@ -83,6 +83,11 @@ class Wires:
             doubled = cells_mv[cell] < _DRAGGED_MV and neighbour_mv > _IMPOSSIBLE_MV
             # Past an end wire there is no neighbour to double, so the pulse is the only witness.
             emptied = cells_mv[cell] < _EMPTY_MV and (self._pulsed | self.suspects) >> cell & 1
-            if doubled or (emptied and not 0 < cell < top and neighbour_mv >= _EMPTY_MV):
+            reversed_ = cells_mv[cell] < -_PRESENT_MV  # the top tap has gone
+            if (
+                doubled
+                or reversed_
+                or (emptied and not 0 < cell < top and neighbour_mv >= _EMPTY_MV)
+            ):
                 suspects |= 1 << cell
         return suspects

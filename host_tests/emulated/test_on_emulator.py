@@ -46,6 +46,19 @@ def test_the_default_delay_holds_and_the_hard_irq_drops_every_gate(boot):
     assert pico.evaluate("bms.status()['faults']") == ["short_circuit"]
 
 
+@pytest.mark.parametrize(
+    ("board", "cells"), [("pico_ht7q1520", 8), ("pico_ht32f61630", 8), ("pico_ah8815", 5)]
+)
+def test_the_other_boards_boot_and_protect(boot, board, cells):
+    pico = boot(board, cells=cells)
+    pico.hold_cells(3400, 500)
+    pico.load(48, 125)
+    status = pico.evaluate("bms.status()")
+    assert status["cells_mv"] == pytest.approx(pico.cells_mv, abs=25)
+    assert (pico.discharge_on, status["last_error"]) == (False, None)
+    assert "overcurrent_2" in status["faults"]
+
+
 TRIPS = {
     "cell_overvoltage": (lambda p: p.hold_cells(4300, cell=2), "discharge"),
     "cell_undervoltage": (lambda p: p.hold_cells(2600, cell=5), "charge"),

@@ -10,11 +10,21 @@ from packwarden._config.pack import load_pack
 from packwarden._linker import link
 from packwarden._sim.setup import describe
 
-MODULES = ("test_limits", "test_balancing")
+ALL = ("test_limits", "test_balancing", "test_conformance")
 
 
-@pytest.mark.parametrize(("board_name", "cells"), [("pico", 8), ("pico", 3), ("pyboard", 5)])
-def test_scenarios(board_name, cells, micropython, root, tmp_path):
+@pytest.mark.parametrize(
+    ("board_name", "cells", "modules"),
+    [
+        ("pico", 8, ALL),
+        ("pico", 3, ALL),
+        ("pyboard", 5, ALL),
+        ("pico_ht7q1520", 8, ALL[2:]),
+        ("pico_ht32f61630", 8, ALL[2:]),
+        ("pico_ah8815", 5, ALL[2:]),
+    ],
+)
+def test_scenarios(board_name, cells, modules, micropython, root, tmp_path):
     board = load_board(board_name)
     for place, source in link(board.files()).items():
         (tmp_path / place).parent.mkdir(exist_ok=True)
@@ -30,14 +40,14 @@ def test_scenarios(board_name, cells, micropython, root, tmp_path):
             "heapsize=64M",
             tests / "micropython" / "scenarios.py",
             tmp_path,
-            *MODULES,
+            *modules,
         ],
         env={**os.environ, "MICROPYPATH": f"{root / 'tools'}:{tests}:{tests / 'firmware'}"},
         capture_output=True,
         text=True,
     )
     expected = sum(
-        (tests / "firmware" / f"{name}.py").read_text().count("\ndef test_") for name in MODULES
+        (tests / "firmware" / f"{name}.py").read_text().count("\ndef test_") for name in modules
     )
     assert result.stdout.endswith(f"{expected} scenarios\n"), result.stdout[-1500:] + result.stderr
 

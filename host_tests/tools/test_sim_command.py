@@ -29,6 +29,15 @@ def test_the_demonstration_tells_its_story(packwarden, tmp_path, board):
     assert (tmp_path / "build/sim/trace.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.parametrize("board", ["pico_ht7q1520", "pico_ht32f61630", "pico_ah8815"])
+def test_the_demonstration_runs_on_the_other_chips(packwarden, board):
+    code, output, _ = packwarden("sim", "--board", board)
+    assert (code, _events(output)[:2]) == (
+        0,
+        [("TRIP", "overcurrent_2"), ("release", "overcurrent_2")],
+    )
+
+
 def test_a_recorded_load_trips_and_says_when_and_why(packwarden, tmp_path):
     (tmp_path / "load.csv").write_text("time_s,current_a\n100,-2\n101,-12\n103,0\n105,1\n106,0\n")
     _, output, _ = packwarden("sim", "--load", "load.csv")

@@ -7,6 +7,7 @@ Functions and classes keep their names, so tracebacks still say where. The rules
 - A module outside the core is reached only through `bms._load()`, and is linked against the core.
 - An attribute with a leading underscore is used only on `self`, and never through getattr().
 - A module's global is rebound only by that module.
+- `a, b = c, d` comes out with brackets, which makes MicroPython allocate a tuple.
 """
 
 import ast

@@ -14,10 +14,10 @@ def fault_row(name: str) -> Any:
 def why_tripped(name: str, readings: Any, settings: dict[str, Any]) -> str:
     """`readings` are the firmware's own, in the step that tripped."""
     _, _, _, reading, sign, _ = fault_row(name)
-    if name == "short_circuit" and "short_circuit_mv" in settings:
+    if name == "short_circuit" and name not in settings["lacks"]:
         amps = 1000 * settings["short_circuit_mv"] / settings["shunt_uohm"]
         return f"discharge above {amps:g} A for {settings['short_circuit_us']} µs"
-    if name not in settings["limits"]:
+    if name not in settings["limits"] or name == "uncalibrated":
         return str(pure("_advice").meaning(name))
     trip, delay_ms, _ = settings["limits"][name]
     value = getattr(readings, reading)

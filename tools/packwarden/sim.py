@@ -38,6 +38,7 @@ class Simulation(Rig):
     With `usb` the MCU lives on while the chip sleeps. With `start=False` no time passes in the
     constructor, so that you can set the scene before the firmware boots. `adc` is a measured
     sweep to use for the converter. `corner` puts the front end at the limit of its tolerances.
+    A board with taps starts out calibrated, unless `calibrated` is false or it is at a corner.
     """
 
     def __init__(
@@ -50,12 +51,14 @@ class Simulation(Rig):
         start: bool = True,
         adc: str | Path | None = None,
         corner: Literal["low", "high"] | None = None,
+        calibrated: bool = True,
         **keys: Any,
     ) -> None:
         self._board = load_board(board)
         self._pack = load_pack(pack, keys)
         self._sources = self._board.files()
-        super().__init__(describe(self._board, self._pack), self._interpret, usb, seed)
+        setup = describe(self._board, self._pack, calibrated and not corner)
+        super().__init__(setup, self._interpret, usb, seed)
         if adc:
             self._hardware.adc = Converter(read_sweep(Path(adc)), seed)
         if corner:

@@ -53,7 +53,7 @@ def run(options: Namespace) -> None:
             calibration.store(call, {"cell_trims": trims}, print)
             print("Stored the cells' corrections:", _percentages(trims))
 
-        if guided and connection.status()["current_ma"] is not None:
+        if guided:
             amps = _ask(
                 "Now draw a steady 2 to 5 A through the multimeter. Its reading in A "
                 "(Enter skips): ",

@@ -38,11 +38,10 @@ def run(options: Namespace) -> None:
     from .._emulator.serve import Server
 
     board, pack = load_board(options.board), load_pack(options.pack)
-    scenario = options.scenario and load_scenario(
-        find_scenario(options.scenario), pack["cells"], emulated=True
-    )
     files = {} if options.empty else build_image(board, pack)
-    server = Server(EmulatedPico(find_image(options.image), board, pack, files), scenario, print)
+    pico = EmulatedPico(find_image(options.image), board, pack, files)
+    scenario = options.scenario and load_scenario(find_scenario(options.scenario), pico)
+    server = Server(pico, scenario, print)
     print(f"Emulated Pico on {server.port}")
     print(
         f"In another terminal: packwarden {'deploy' if options.empty else 'monitor'} --port "

@@ -112,7 +112,7 @@ class _Recording:
         self._table.add(
             {
                 "time_s": round(self._time_s, 3),
-                "current_a": (status["current_ma"] or 0) / 1000,
+                "current_a": status["current_ma"] / 1000,
                 **{name: value for name, value in temperatures.items() if value is not None},
                 **cell_columns(status["cells_mv"]),
                 **{

@@ -41,6 +41,9 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--corner", choices=("low", "high"), help="a front end at the limit of its tolerances"
     )
+    parser.add_argument(
+        "--uncalibrated", action="store_true", help="a board with taps, before calibration"
+    )
     common.add_log_options(parser)
 
 
@@ -60,6 +63,7 @@ def run(options: Namespace) -> None:
         start=False,
         adc=options.adc,
         corner=options.corner,
+        calibrated=not options.uncalibrated,
     )
     pack = simulation._pack
     common.show_notes(pack.origin, pack.notes)
@@ -68,7 +72,7 @@ def run(options: Namespace) -> None:
         common.show_notes(log.path, log.notes)
         scenario = recorded_scenario(log)
     else:
-        scenario = load_scenario(find_scenario(options.scenario or Path("demo")), pack["cells"])
+        scenario = load_scenario(find_scenario(options.scenario or Path("demo")), simulation)
     simulation._usb = scenario.usb
 
     title = (

@@ -19,16 +19,26 @@ _REQUIRED = (
 )
 
 
+_CHANNELS = ("vout", "imon", "ground", "vref")
+_TAP_NEEDS = ("VOUT_DIVIDER_OHM", "CURRENT_AMPLIFIER", "CHARGER_SENSE")
+
+
 @dataclass(frozen=True)
 class FrontEnd:
     title: str
     modules: tuple[str, ...]  # of the bms package, that only some front ends need
     needs: tuple[str, ...]  # in the board file
-    channels: tuple[str, ...]
     features: tuple[str, ...]
 
+    @property
+    def taps(self) -> bool:
+        return "_taps" in self.modules
+
     def scan_ms(self, cells: int) -> int:
-        return 100
+        """The longest period from one reading of a cell to the next."""
+        if not self.taps:
+            return 100
+        return 20 * min(cells + 1, 8) + 20 + (120 if "balancer" in self.features else 0)
 
 
 FRONT_ENDS = {
@@ -36,8 +46,16 @@ FRONT_ENDS = {
         "HT7Q2552",
         ("_ht7q2552", "_imon", "_alarm", "_bus"),
         ("I2C", "INTB", "BALANCE_REGISTER"),
-        ("vout", "imon", "ground", "vref"),
-        ("balancer", "sleep", "gate_status", "short_lock"),
+        ("balancer", "sleep", "gate_status", "short_lock", "zeroing"),
+    ),
+    "ht7q1520": FrontEnd(
+        "HT7Q1520", ("_ht7q1520", "_taps", "_amplifier"), ("TAP_SELECT", *_TAP_NEEDS), ()
+    ),
+    "ht32f61630": FrontEnd(
+        "HT32F61630",
+        ("_ht32f61630", "_taps", "_amplifier", "_bus"),
+        ("I2C", "BALANCE_REGISTER", *_TAP_NEEDS),
+        ("balancer", "sleep"),
     ),
 }
 
@@ -59,14 +77,16 @@ class Board:
         """The sources that this board needs, by their place on it."""
         others = {module for end in FRONT_ENDS.values() for module in end.modules}
         others -= set(self.front_end.modules)
+        if "PROTECTOR" not in self.wiring:
+            others.add("_protector")
         files = {
             place: path for place, path in application_files().items() if path.stem not in others
         }
         files["bms/_chip.py"] = files.pop(f"bms/_{self.wiring['FRONT_END']}.py")
-        driver = f"lib/{self.wiring['FRONT_END']}.py"
+        drivers = [self.wiring["FRONT_END"], *(["ah8815"] if "PROTECTOR" in self.wiring else [])]
         return {
             **files,
-            driver: ROOT / driver,
+            **{f"lib/{driver}.py": ROOT / "lib" / f"{driver}.py" for driver in drivers},
             "board.py": self.path,
             "port.py": ROOT / "boards" / "ports" / f"{self.wiring['PORT']}.py",
         }
@@ -105,7 +125,7 @@ def _check(path: Path, wiring: dict[str, Any]) -> None:
             )
     front_end = FRONT_ENDS[wiring["FRONT_END"]]
     require(wiring, front_end.needs, "the board file")
-    require(wiring["ANALOG"], front_end.channels, "ANALOG")
+    require(wiring["ANALOG"], _CHANNELS, "ANALOG")
     if any(name.startswith("drain") for name in wiring["ANALOG"]):
         require(wiring, ("DRAIN_DIVIDER_KOHM",), "the board file")
     if len(wiring["DISCHARGE_GATES"]) not in (1, 2) or len(wiring["CHARGE_GATES"]) != 1:

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+from .ah8815 import VARIANTS
+
 
 @dataclass(frozen=True)
 class Key:
@@ -128,6 +130,23 @@ SECTIONS = {
         Key("balance_start_mv", 20, "... and more than this above the lowest", 5, 500),
         Key("balance_stop_mv", 10, "Stop within this of the lowest", 2, 500),
         Key("imbalance_warning_mv", 300, "Warn of a spread above this", 20, 2000),
+    ],
+    "AH8815": [
+        Key(
+            "profile",
+            "none",
+            "Take the default limits from this variant",
+            choices=("none", *VARIANTS),
+        ),
+        Key(
+            "protector",
+            "ah8815aa",
+            "The variant in series, on a board that has one",
+            choices=tuple(VARIANTS),
+        ),
+        Key("ah8815_covt_uf", 0.1, "Sets the overvoltage and temperature delays", 0.02, 1),
+        Key("ah8815_cuvt_uf", 0.1, "Sets the undervoltage and overcurrent delays", 0.02, 1),
+        Key("ah8815_r1_ohm", 20_000, "Sets the three temperature limits", 15_000, 30_000),
     ],
     "Sleep": [
         Key("rest_current_ma", 100, "Less current than this is rest", 20, 2000),

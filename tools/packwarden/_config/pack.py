@@ -7,6 +7,7 @@ from typing import Any
 
 from .._errors import InputError, suggest
 from .._text import flag, number, read_toml
+from . import ah8815
 from .keys import CHEMISTRIES, KEYS, LIMITS, Chemistry, Key
 
 # In each pair the first must be less than the second.
@@ -27,6 +28,7 @@ class Pack:
     origin: str
     values: dict[str, Any]  # every key
     given: frozenset[str]  # the keys that the user set
+    from_profile: frozenset[str] = frozenset()
     notes: list[str] = field(default_factory=list)
 
     def __getitem__(self, key: str) -> Any:
@@ -37,7 +39,8 @@ class Pack:
         return CHEMISTRIES[self["chemistry"]]
 
     def quote(self, key: str) -> str:
-        return f"{key} = {self[key]:g}{'' if key in self.given else ' (the default)'}"
+        source = " (the profile's)" if key in self.from_profile else " (the default)"
+        return f"{key} = {self[key]:g}{'' if key in self.given else source}"
 
     def refuse(self, problems: list[str]) -> None:
         if problems:
@@ -57,8 +60,12 @@ def load_pack(path: str | Path | None = None, overrides: Mapping[str, Any] | Non
     pack.refuse(problems)
 
     pack.values = {name: key.default for name, key in KEYS.items()}
-    pack.values |= CHEMISTRIES[checked.get("chemistry", pack["chemistry"])].defaults
-    pack.values |= checked
+    profile = {}
+    if checked.get("profile", "none") != "none":
+        profile = ah8815.limits(checked["profile"], pack.values | checked)
+    pack.values |= CHEMISTRIES[(pack.values | profile | checked)["chemistry"]].defaults
+    pack.values |= profile | checked
+    pack.from_profile = frozenset(profile) - pack.given
     pack.refuse(list(_contradictions(pack)))
     return pack
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from .._firmware import pure
+from . import ah8815
 from .boards import Board
 from .keys import LIMITS
 from .pack import Pack
@@ -27,16 +28,26 @@ _LEAK_MV = 1.25  # a current through an open FET must stand clear of the zero's 
 
 
 def make_settings(pack: Pack, board: Board) -> dict[str, Any]:
-    """Refuses a limit that this board cannot measure or enforce."""
+    """Refuses a limit that this board cannot measure or enforce, and fills in `pack.notes`."""
     shunt_mohm = pack["shunt_mohm"]
     thermistors = [name for name in ("cell_thermistor", "fet_thermistor") if board.has(name)]
+    lacks = list(_lacks(board, thermistors))
+    _bring_profile_within_reach(pack, board)
     pack.refuse(
-        [*_current_problems(pack), *_short_problems(pack), *_thermistor_problems(pack, thermistors)]
+        [
+            *_unenforceable(pack, board, lacks),
+            *_current_problems(pack, board),
+            *(() if "short_circuit" in lacks else _short_problems(pack)),
+            *_thermistor_problems(pack, thermistors),
+        ]
     )
+    notes = [f"{board.name} has no {', '.join(lacks)}"] if lacks else []
+    notes += ah8815.where_it_trips_first(pack.values) if "PROTECTOR" in board.wiring else []
+    pack.notes += [note for note in notes if note not in pack.notes]
 
     limits: dict[str, list[int | None]] = {}
     for limit in LIMITS:
-        if limit.unit == "c" and _thermistor_of(limit.fault) not in thermistors:
+        if limit.fault in lacks:
             continue
         scale = _SCALE[limit.unit] * (-1 if limit.fault.startswith("overcurrent") else 1)
         release = None if limit.release is None else round(pack[limit.release_key] * scale)
@@ -45,17 +56,12 @@ def make_settings(pack: Pack, board: Board) -> dict[str, Any]:
     limits["discharge_fet_stuck"] = [-leak_ma, 1000, None]
     limits["charge_fet_stuck"] = [leak_ma, 1000, None]
 
-    lacks = [limit.fault for limit in LIMITS if limit.fault not in limits]
-    pack.refuse(
-        [
-            f"{key} cannot be enforced: {board.name} has no sensor for it"
-            for key in sorted(pack.given)
-            if key.startswith(tuple(lacks))
-        ]
-    )
+    if board.front_end.taps:
+        limits["uncalibrated"] = limits["cell_overvoltage"]
+
     copied = (
         "cells", "chemistry", "capacity_mah", "shared_port", "zero_volt_charge",
-        "short_circuit_lockout_count", "balance", "balance_above_mv", "balance_start_mv",
+        "short_circuit_lockout_count", "balance_above_mv", "balance_start_mv",
         "balance_stop_mv", "imbalance_warning_mv", "rest_current_ma",
     )  # fmt: skip
     return {
@@ -63,6 +69,7 @@ def make_settings(pack: Pack, board: Board) -> dict[str, Any]:
         "front_end": board.wiring["FRONT_END"],
         **{key: pack[key] for key in copied},
         "shunt_uohm": round(1000 * shunt_mohm),
+        "balance": pack["balance"] and "balance" not in lacks,
         "limits": limits,
         "lacks": lacks,
         "short_circuit_mv": _SHORT_STEP_MV
@@ -83,22 +90,74 @@ def _thermistor_of(fault: str) -> str:
     return "fet_thermistor" if fault.startswith("fet") else "cell_thermistor"
 
 
+def _lacks(board: Board, thermistors: list[str]) -> Iterator[str]:
+    for name, feature in (
+        ("short_circuit", "short_lock"),
+        ("balance", "balancer"),
+        ("sleep", "sleep"),
+    ):
+        if feature not in board.front_end.features:
+            yield name
+    for limit in LIMITS:
+        if limit.unit == "c" and _thermistor_of(limit.fault) not in thermistors:
+            yield limit.fault
+
+
+def _unenforceable(pack: Pack, board: Board, lacks: list[str]) -> Iterator[str]:
+    for key in sorted(pack.given):
+        turned_off = key in ("balance", "idle_sleep_s") and not pack[key]
+        for name in lacks:
+            if name in key and not turned_off:
+                yield f"{key} cannot be enforced: {board.name} has no {name}"
+    if pack["cells"] not in (counts := board.wiring.get("CELLS", range(3, 9))):
+        yield f"{pack.quote('cells')}, but {board.name} takes only {' or '.join(map(str, counts))}"
+    if "protector" in pack.given and "PROTECTOR" not in board.wiring:
+        yield f"protector cannot be enforced: {board.name} has no second protector"
+
+
+def _seen_mv(board: Board) -> tuple[float, float]:
+    """The most across the shunt that the board can measure, in discharge and in charge."""
+    if "CURRENT_AMPLIFIER" not in board.wiring:
+        return _DISCHARGE_SEEN_MV, _CHARGE_SEEN_MV
+    gain, zero_mv = board.wiring["CURRENT_AMPLIFIER"]
+    return (3000 - zero_mv) / gain, (zero_mv - 150) / gain
+
+
+def _bring_profile_within_reach(pack: Pack, board: Board) -> None:
+    """A profile's level that is out of reach becomes the nearest safer one."""
+    reach = {"overcurrent_2_a": _seen_mv(board)[0] / pack["shunt_mohm"]}
+    if "short_lock" in board.front_end.features:
+        reach["short_circuit_a"] = _SHORT_MOST_MV / pack["shunt_mohm"]
+        reach["short_circuit_delay_us"] = (
+            pack["short_circuit_delay_us"] // _DEBOUNCE_STEP_US * _DEBOUNCE_STEP_US
+        )
+    for key, most in reach.items():
+        if key in pack.from_profile and pack[key] > most:
+            pack.notes.append(f"{pack.quote(key)} is out of {board.name}'s reach: using {most:.4g}")
+            pack.values[key] = most
+    if pack["overcurrent_1_a"] >= pack["overcurrent_2_a"]:
+        pack.refuse(
+            [f"{pack.quote('overcurrent_1_a')} must be below {pack.quote('overcurrent_2_a')}"]
+        )
+
+
 def _across_shunt(pack: Pack, key: str) -> tuple[float, str]:
     shunt_mv = pack[key] * pack["shunt_mohm"]
     return shunt_mv, f"{pack.quote(key)} needs {shunt_mv:g} mV across {pack['shunt_mohm']:g} mΩ"
 
 
-def _current_problems(pack: Pack) -> Iterator[str]:
+def _current_problems(pack: Pack, board: Board) -> Iterator[str]:
+    discharge_mv, charge_mv = _seen_mv(board)
     shunt_mohm = pack["shunt_mohm"]
     for key, most_mv in (
-        ("overcurrent_1_a", _DISCHARGE_SEEN_MV),
-        ("overcurrent_2_a", _DISCHARGE_SEEN_MV),
-        ("charge_overcurrent_a", _CHARGE_SEEN_MV),
+        ("overcurrent_1_a", discharge_mv),
+        ("overcurrent_2_a", discharge_mv),
+        ("charge_overcurrent_a", charge_mv),
     ):
         shunt_mv, needs = _across_shunt(pack, key)
-        if shunt_mv > most_mv:
+        if round(shunt_mv, 6) > most_mv:
             yield (
-                f"{needs}, but this board measures only to {most_mv} mV "
+                f"{needs}, but this board measures only to {most_mv:g} mV "
                 f"({most_mv / shunt_mohm:.4g} A)"
             )
         elif shunt_mv < _LEAST_SEEN_MV:

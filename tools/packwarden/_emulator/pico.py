@@ -102,7 +102,6 @@ class EmulatedPico(Bench):
         self._waiting_read = None
         self._device.hard_reset(cause=cause)
         self._hardware.release_pins()
-        self._wiring.drive_inputs()
 
     def _vreg(self, on: bool) -> None:
         self._powered = on

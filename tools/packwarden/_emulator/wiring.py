@@ -27,16 +27,25 @@ class Wiring:
         mcu.adc.on_adc_read = self._start_conversion
         for pin in range(_FIRST_ADC_PIN):
             mcu.gpio[pin].add_listener(partial(self._output_changed, pin))
-        hardware.on_input = lambda pin, level: mcu.gpio[pin].set_input_value(level)
+        self._inputs: dict[int, bool] = {}
+        hardware.on_input = self._drive_input
+        hardware.circuit.watchers.append(self.drive_inputs)
         if "I2C" in hardware.board:
             _Bus(mcu.i2c[hardware.board["I2C"][0]], mcu.clock, hardware, self.catch_up)
         self.drive_inputs()
 
     def drive_inputs(self) -> None:
         board = self._hardware.board
-        for pin in (board.get("INTB"), *board.get("I2C", ())[1:]):
-            if pin is not None:
-                self._mcu.gpio[pin].set_input_value(self._hardware.input_level(pin))
+        sensed = (board.get("INTB"), board.get("CHARGER_SENSE"), *board.get("PROTECTOR", ())[2:])
+        for pin in (*sensed, *board.get("I2C", ())[1:]):
+            if pin is not None and self._inputs.get(pin) != (
+                level := self._hardware.input_level(pin)
+            ):
+                self._drive_input(pin, level)
+
+    def _drive_input(self, pin: int, level: bool) -> None:
+        self._inputs[pin] = level
+        self._mcu.gpio[pin].set_input_value(level)
 
     def catch_up(self) -> None:
         """Bring the hardware to the MCU's time, and wake again for its next event."""

@@ -36,8 +36,7 @@ def _cells(status: dict[str, Any]) -> Table:
 
 def _facts(status: dict[str, Any]) -> Table:
     cells_mv = status["cells_mv"]
-    current_ma = status["current_ma"]
-    current = "not measured" if current_ma is None else f"{current_ma / 1000:+.2f} A"
+    current = f"{status['current_ma'] / 1000:+.2f} A"
     temperatures = [
         f"{label} {status[key]:.1f} °C"
         for label, key in (("cells", "cell_temperature_c"), ("FETs", "fet_temperature_c"))
@@ -115,5 +114,5 @@ def one_line(status: dict[str, Any] | None) -> str:
     )
     return (
         f"{status['uptime_ms'] / 1000:8.1f} s  {' '.join(map(str, status['cells_mv']))} mV  "
-        f"{(status['current_ma'] or 0) / 1000:+6.2f} A  {gates}  {' '.join(status['faults'])}"
+        f"{status['current_ma'] / 1000:+6.2f} A  {gates}  {' '.join(status['faults'])}"
     ).rstrip()

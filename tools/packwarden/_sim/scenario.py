@@ -11,7 +11,7 @@ from .._logs import Log, Sample
 from .._text import flag, number, read_toml
 from .._world.bench import Bench
 from .._world.hardware import GATES, LASTING, MOMENTARY
-from .._world.rig import FLASH_FAULTS, MCU_FAULTS
+from .._world.rig import FLASH_FAULTS, MCU_FAULTS, Rig
 
 LONGEST_S = 7 * 86_400
 _AFTERMATH_S = 3
@@ -49,9 +49,10 @@ class Scenario:
     start_s: float = 0  # the time shown for the moment of power-on
 
 
-def load_scenario(path: Path, cells: int, emulated: bool = False) -> Scenario:
+def load_scenario(path: Path, bench: Bench) -> Scenario:
+    cells, registers = len(bench.cells_mv), len(bench._hardware.chip.registers)
     content = read_toml(path)
-    faults = [*LASTING, *MOMENTARY] if emulated else _FAULTS
+    faults = _FAULTS if isinstance(bench, Rig) else [*LASTING, *MOMENTARY]
     where = ""
     try:
         _refuse_unknown(content, ["title", "duration_s", "usb", "repeat", "event"])
@@ -61,7 +62,7 @@ def load_scenario(path: Path, cells: int, emulated: bool = False) -> Scenario:
         events = []
         for position, table in enumerate(tables, 1):
             where = f" event {position}:"
-            events.append(_event(table, cells, faults))
+            events.append(_event(table, cells, registers, faults))
         where = ""
         events.sort(key=lambda event: event.at_s)
         last_s = events[-1].at_s if events else 0
@@ -85,7 +86,7 @@ def _refuse_unknown(table: dict[str, Any], known: list[str]) -> None:
             raise InputError(f"unknown key {key}{suggest(key, known)}")
 
 
-def _event(table: dict[str, Any], cells: int, faults: list[str]) -> Event:
+def _event(table: dict[str, Any], cells: int, registers: int, faults: list[str]) -> Event:
     _refuse_unknown(table, _EVENT_KEYS)
     if "at_s" not in table:
         raise InputError("at_s is missing")
@@ -105,8 +106,10 @@ def _event(table: dict[str, Any], cells: int, faults: list[str]) -> Event:
     for key in table.keys() & {"inject", "repair"}:
         if table[key] not in faults:
             raise InputError(f"{key}: unknown fault {table[key]}{suggest(str(table[key]), faults)}")
+    if table.get("inject") == "bit_flip":
+        table.setdefault("value", [3, 6] if registers > 3 else [0, 5])
     if "value" in table:
-        _check_fault_value(table["inject"], table["value"], cells)
+        _check_fault_value(table["inject"], table["value"], cells, registers)
 
     steps = list(_steps(table))
 
@@ -119,7 +122,7 @@ def _event(table: dict[str, Any], cells: int, faults: list[str]) -> Event:
     return Event(table["at_s"], act, f"{note} ({summary})" if note and summary else note or summary)
 
 
-def _check_fault_value(fault: str, value: Any, cells: int) -> None:
+def _check_fault_value(fault: str, value: Any, cells: int, registers: int) -> None:
     ranges = {
         "intb_chatter": (0.1, 1000),
         "chip_hot": (0, 200),
@@ -140,8 +143,10 @@ def _check_fault_value(fault: str, value: Any, cells: int) -> None:
         if type(value) is not int or not 0 <= value <= cells:
             raise InputError(f"value must be a wire from 0 to {cells}")
     elif fault == "bit_flip":
-        if value not in [[register, bit] for register in range(9) for bit in range(8)]:
-            raise InputError("value must be [register, bit], such as [3, 6]")
+        if value not in [[register, bit] for register in range(registers) for bit in range(8)]:
+            raise InputError(
+                f"value must be [register, bit], and this chip has {registers} registers"
+            )
     else:
         raise InputError(f"{fault} takes no value")
 

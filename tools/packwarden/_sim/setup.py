@@ -8,7 +8,12 @@ from .._config.pack import Pack
 from .._config.settings import encode, make_settings
 
 
-def describe(board: Board, pack: Pack) -> dict[str, Any]:
+def describe(board: Board, pack: Pack, calibrated: bool = True) -> dict[str, Any]:
+    """A board with taps is simulated as `packwarden calibrate` leaves one with ideal parts."""
+    records = {"settings.rec": make_settings(pack, board)}
+    if calibrated and board.front_end.taps:
+        fits = [board.wiring["FRONT_END"], pack["cells"]]
+        records["calibration.rec"] = {"fits": fits, "cell_trims": [1 << 16] * pack["cells"]}
     return {
         "board": board.wiring,
         "cells": pack["cells"],
@@ -21,5 +26,10 @@ def describe(board: Board, pack: Pack) -> dict[str, Any]:
             name: [pack[f"{name}_{part}"] for part in ("ohm", "beta", "pull_up_ohm")]
             for name in ("cell_thermistor", "fet_thermistor")
         },
-        "files": {"settings.rec": encode(make_settings(pack, board)).decode()},
+        "protector": [
+            pack["protector"][-2:].upper(),
+            *(pack[f"ah8815_{part}"] for part in ("covt_uf", "cuvt_uf", "r1_ohm")),
+        ],
+        "scan_ms": board.front_end.scan_ms(pack["cells"]),
+        "files": {name: encode(record).decode() for name, record in records.items()},
     }

@@ -41,7 +41,12 @@ def bench(
     # Limits and balancing stay out of the way, so that only measurement is left.
     wide: dict[str, Any] = {"overcurrent_1_a": 33, "overcurrent_2_a": 34, "balance": False}
     pack = Simulation(
-        board, cells=_CELLS, adc=sweep, start=False, **(wide if board == "pico" else {})
+        board,
+        cells=_CELLS,
+        adc=sweep,
+        start=False,
+        calibrated=False,
+        **(wide if board == "pico" else {}),
     )
     pack._hardware.rail_v = rail_v
     if prepare:
@@ -49,7 +54,7 @@ def bench(
     pack.load(0, 200)
     if table:
         pack._interpreter.module("port")._BLOCK_OFFSETS = bytes(table)
-    pack.hold_cells(3700, 1000)
+    pack.hold_cells(3850, 1000)
     return pack
 
 
@@ -61,9 +66,9 @@ def calibrate(pack: Simulation) -> None:
     call("store", {"cell_trims": trims})
 
 
-def worst_cell_error_mv(pack: Simulation, step_mv: int = 2) -> float:
+def worst_cell_error_mv(pack: Simulation, from_mv: int = 2500, step_mv: int = 2) -> float:
     worst = 0.0
-    for lowest_mv in range(2500, 4351 - (_CELLS - 1) * step_mv, _CELLS * step_mv):
+    for lowest_mv in range(from_mv, 4351 - (_CELLS - 1) * step_mv, _CELLS * step_mv):
         for cell in range(_CELLS):
             pack.hold_cells(lowest_mv + cell * step_mv, cell=cell + 1)
         pack.run(_SETTLE_MS)
@@ -102,7 +107,7 @@ def main(data: Path) -> int:
     print(f"Fit to all: gain {gain:.4f}, offsets {np.round(offsets, 2).tolist()}, table {table}")
     held_out = [(sweep, fit(other for other in sweeps if other != sweep)[2]) for sweep in sweeps]
 
-    def cells(board: str, corners: list[Any], calibrated: bool) -> str:
+    def cells(board: str, corners: list[Any], calibrated: bool, from_mv: int = 2500) -> str:
         errors = []
         for sweep, table in held_out:
             for prepare in corners:
@@ -111,8 +116,8 @@ def main(data: Path) -> int:
                     if calibrated:
                         calibrate(pack)
                     pack._hardware.rail_v = rail_v
-                    errors.append(worst_cell_error_mv(pack))
-        return f"±{max(errors):.0f} mV"
+                    errors.append(worst_cell_error_mv(pack, from_mv))
+        return f"±{max(errors):.1f} mV"
 
     def current(zeros_v: Iterable[float]) -> str:
         shares = np.concatenate(
@@ -134,6 +139,11 @@ def main(data: Path) -> int:
     results.add_row("current, zero at 0.5 V", current([0.5]), "±(50 mA + 1 %)")
     results.add_row(
         "current, zero from 0.3 to 0.7 V", current([0.3, 0.4, 0.6, 0.7]), "±(50 mA + 1 %)"
+    )
+    results.add_row("taps, corners at 25 °C", cells("pico_ht7q1520", room, False), "")
+    results.add_row("taps, calibrated", cells("pico_ht7q1520", room, True), "±25 mV")
+    results.add_row(
+        "taps, calibrated, from 2.9 V", cells("pico_ht7q1520", room, True, 2900), "±25 mV"
     )
     rich.print(results)
     return 0

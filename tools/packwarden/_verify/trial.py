@@ -217,10 +217,9 @@ class _Trial:
         pack.run(1500 if expect is not Expect.OFF_ONCE or endangered else 0)
         if expect is Expect.OFF and (judge.on_spells_ms[spells:] or judge.any_input_high()):
             self.verdict.unsafe.append("a gate came back on while the fault stood")
-        if (
-            expect is Expect.RETRYING
-            and max(judge.on_spells_ms[spells:], default=0) > _RETRY_BLIP_MS
-        ):
+        # With a hazard, the broken gate's path may be off anyway, and the other one rightly on.
+        longest_ms = 0 if endangered else max(judge.on_spells_ms[spells:], default=0)
+        if expect is Expect.RETRYING and longest_ms > _RETRY_BLIP_MS:
             self.verdict.unsafe.append("a retry lasted too long")
 
     def _restored(self) -> bool:
@@ -249,7 +248,7 @@ class _Trial:
         pack.remove_load()
         pack.remove_charger()
         charging = self._value == "DCN"
-        pack.charge(5, volts=48) if charging else pack.load(35)
+        pack.charge(5, volts=48) if charging else pack.load(12)
         while (pack.charge_on if charging else pack.discharge_on) and pack.time_ms < 20_000:
             pack.run(5)
         opened_ms = pack.time_ms

@@ -5,6 +5,7 @@ from .taps import Taps
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
+    from typing import Any
 
     from .circuit import Circuit
     from .clock import Clock
@@ -13,7 +14,8 @@ if TYPE_CHECKING:
 class ChipModel:
     address: "int | None" = None
 
-    def __init__(self, clock: "Clock", circuit: "Circuit") -> None:
+    def __init__(self, clock: "Clock", circuit: "Circuit", board: "dict[str, Any]") -> None:
+        self.board = board
         self.clock = clock
         self.circuit = circuit
         self.taps = Taps(circuit)

@@ -3,10 +3,12 @@
 from math import exp
 
 from .adc import Converter, Random, transfer
+from .ah8815 import AH8815Model
 from .cell import Cell
 from .circuit import Circuit
 from .clock import Clock
 from .ht7q2552 import HT7Q2552Model
+from .tap_chips import HT7Q1520Model, HT32F61630Model
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -15,7 +17,11 @@ if TYPE_CHECKING:
 
     from .chip import ChipModel
 
-_MODELS = {"ht7q2552": HT7Q2552Model}
+_MODELS: "dict[str, type[ChipModel]]" = {
+    "ht7q2552": HT7Q2552Model,
+    "ht7q1520": HT7Q1520Model,
+    "ht32f61630": HT32F61630Model,
+}
 GATES = ("DN0", "DN1", "DCN")
 
 # Each lasts until it is repaired. The value is its default.
@@ -61,7 +67,7 @@ class Hardware:
             Cell(setup["cell_model"], setup["capacity_ah"], 0.7) for _ in range(setup["cells"])
         ]
         self.circuit = Circuit(self.clock, cells, setup["shunt_ohm"], setup["shared_port"])
-        self.chip: ChipModel = _MODELS[board["FRONT_END"]](self.clock, self.circuit)
+        self.chip: ChipModel = _MODELS[board["FRONT_END"]](self.clock, self.circuit, board)
         self.chip.on_intb = self._chip_intb
         self.adc = Converter(transfer("rp2040" if board["PORT"] == "rp2040" else "ideal"), seed)
         self.rail_v = 3.3
@@ -79,6 +85,13 @@ class Hardware:
         self._mux_position = 0
         self._signals = {tuple(place): name for name, place in board["ANALOG"].items()}
         self._chip_intb_level = self._intb_level = True
+        self._tap_pins = board.get("TAP_SELECT", ())
+        self._protector_pins = board.get("PROTECTOR", ())
+        self.protector = (
+            AH8815Model(self.clock, self.circuit, *setup["protector"])
+            if self._protector_pins
+            else None
+        )
 
     # The MCU's side
 
@@ -90,6 +103,14 @@ class Hardware:
             self._mux_position ^= 1 << self._mux_pins.index(pin)
         elif pin in self.gate_pins:
             self._update_gate_inputs()
+        elif pin in self._tap_pins:
+            self.chip.set_select(self._tap_pins.index(pin), level)
+        elif self.protector and pin in self._protector_pins:
+            release, lift = (self.levels.get(pin, False) for pin in self._protector_pins[:2])
+            if lift and not release:
+                self.chip.forbid("CTRL pulled up and down at once")
+            self.protector.ctrl = "high" if lift else "floating" if release else "low"
+            self.protector.evaluate()
         elif level and "sda_held" in self.broken and pin == self.board["I2C"][1]:
             self.broken["sda_held"] += 1
             if self.broken["sda_held"] > 8:
@@ -97,12 +118,18 @@ class Hardware:
 
     def release_pins(self) -> None:
         """The MCU is in reset or has no power, so the pull-downs win."""
-        for pin in list(self.levels):
+        for pin in sorted(
+            self.levels, reverse=True
+        ):  # as if at once: EN_S and CTRL's lift go first
             self.drive(pin, False)
 
     def input_level(self, pin: "Any") -> bool:
         if pin == self.board.get("INTB"):
             return self._intb_level
+        if pin == self.board.get("CHARGER_SENSE"):
+            return self.circuit.charger_attached
+        if self.protector and pin in self._protector_pins[2:]:
+            return self.protector.dfet if pin == self._protector_pins[2] else self.protector.cfet
         if pin in self.board.get("I2C", ())[1:]:
             return not ("bus_hang" in self.broken or "sda_held" in self.broken)
         return self.levels.get(pin, False)
@@ -140,6 +167,8 @@ class Hardware:
     def inject(self, fault: str, value: "Any" = None) -> None:
         if fault not in LASTING and fault not in MOMENTARY:
             raise ValueError("no such fault: %s" % fault)
+        if fault == "bit_flip" and (value or MOMENTARY[fault])[0] >= len(self.chip.registers):
+            raise ValueError("bit_flip: this chip has no such register")
         if value is None:
             value = LASTING.get(fault) or MOMENTARY[fault]
         if fault == "front_end_reset":

@@ -4,6 +4,8 @@ from .chip import ChipModel
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from .circuit import Circuit
     from .clock import Clock
 
@@ -39,10 +41,10 @@ class _Slewed:
 class HT7Q2552Model(ChipModel):
     address = 0b1011101
 
-    def __init__(self, clock: "Clock", circuit: "Circuit") -> None:
-        super().__init__(clock, circuit)
+    def __init__(self, clock: "Clock", circuit: "Circuit", board: "dict[str, Any]") -> None:
+        super().__init__(clock, circuit, board)
         # Part-to-part tolerances
-        self.vout_error_v = [0.0] * 8
+        self.vout_error = 0.0
         self.imon_zero_v = {10: 0.48, 50: 0.56}
         self.imon_gain_error = 0.0
         self.imon_range_v = (0.1, 4.6)
@@ -69,7 +71,7 @@ class HT7Q2552Model(ChipModel):
 
     def set_corner(self, sign: int, over_temperature: bool = False) -> None:
         self.vref_v = 2.5 - sign * (0.008 + 0.015 * over_temperature)
-        self.vout_error_v = [sign * (0.008 if over_temperature else 0.0075)] * 8
+        self.vout_error = sign * (0.008 if over_temperature else 0.0075) / 2.1
         self.imon_gain_error = sign * (0.05 if over_temperature else 0.03)
         self.imon_zero_v = {10: 0.7, 50: 0.85} if sign > 0 else {10: 0.3, 50: 0.3}
 
@@ -99,7 +101,7 @@ class HT7Q2552Model(ChipModel):
         target_v = 0.0
         if control & 0b10000:
             index = control & 0b111
-            target_v = min(self.taps.cell_v(index) / 2 + self.vout_error_v[index], 4.6)
+            target_v = min(self.taps.cell_v(index) / 2 * (1 + self.vout_error), 4.6)
         return self._vout.towards(max(target_v, 0.0), self.clock.now_us)
 
     def _vref_v(self) -> float:

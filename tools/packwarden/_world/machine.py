@@ -43,7 +43,11 @@ class Pin:
         value: "int | None" = None,
     ) -> None:
         self.name = name
-        self._mode = mode
+        self.init(mode, pull, value=value)
+
+    def init(
+        self, mode: "int | None" = None, pull: "int | None" = None, *, value: "int | None" = None
+    ) -> None:
         if mode == Pin.IN:
             self.off()  # the board's pull-downs
         elif value is not None:

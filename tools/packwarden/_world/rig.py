@@ -36,6 +36,7 @@ class Rig(Bench):
         self._flash = Flash({name: text.encode() for name, text in setup["files"].items()})
         self._watchdog = Watchdog(hardware, lambda: self._restart(WDT_RESET))
         self._usb = usb
+        self._scan_ms = setup["scan_ms"]
         self._mcu: Mcu | None = None
         self._interpreter: Any = None
         self._bms: Any = None

@@ -14,13 +14,13 @@ class Taps:
         self._circuit = circuit
         self.count = len(circuit.cells)
         self.switches = 0
-        self._open_wire: int | None = None
+        self.wire_open: int | None = None
         self._floating_v = 0.0  # across the cell below the open wire, or above it for wire 0
 
     def cell_v(self, index: int) -> float:
         if index >= self.count:
             return 0.0  # unused inputs are tied to the top of the pack
-        wire = self._open_wire
+        wire = self.wire_open
         if wire is not None and index == max(wire - 1, 0):
             return self._floating_v
         if index == wire:
@@ -29,7 +29,7 @@ class Taps:
 
     def open_wire(self, wire: "int | None") -> None:
         """The input's filter capacitor keeps its voltage, so at first nothing looks wrong."""
-        self._open_wire = wire
+        self.wire_open = wire
         if wire is not None:
             self._floating_v = self._circuit.cell_v(max(wire - 1, 0))
         self.close_switches(self.switches)
@@ -39,7 +39,7 @@ class Taps:
         self._circuit.solve()  # accounts for the time so far, before the bleed changes
         for index, cell in enumerate(self._circuit.cells):
             cell.bleed_ohm = _BLEED_OHM if switches >> index & 1 else 0.0
-        wire = self._open_wire
+        wire = self.wire_open
         if wire is None:
             return
         if switches >> max(wire - 1, 0) & 1:
