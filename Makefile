@@ -5,7 +5,7 @@ BIN := .venv/bin
 export BOARD PACK PORT
 TARGET = --board "$$BOARD" $(if $(PACK),--pack "$$PACK")
 
-.PHONY: sim build deploy emulate test test-emulated campaign soak bench accuracy lint clean
+.PHONY: sim build deploy emulate test test-emulated campaign soak bench accuracy gauge lint clean
 
 sim: .venv/base
 	$(BIN)/packwarden sim $(TARGET)
@@ -33,7 +33,7 @@ bench: .venv/emulator
 	$(BIN)/python -m packwarden._verify.bench
 
 DATA ?= ../shared/data
-accuracy: .venv/base
+accuracy gauge: .venv/base
 	$(BIN)/python -m packwarden._verify.$@ "$(DATA)"
 
 lint: .venv/dev .venv/stubs

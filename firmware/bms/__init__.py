@@ -38,6 +38,7 @@ def start(board: Any, port: Any) -> None:
                 loop.protector = _load("_protector").Protector(board, loop.readings)
             if loop.lacks:
                 print("Packwarden: this board has no", ", ".join(loop.lacks))
+            _shed_constructors()
             loop.run()
             _running = loop
             return
@@ -91,6 +92,13 @@ def selftest() -> bool:
 
 def log(csv: bool = False) -> None:
     _load("_log").show(_running, csv)
+
+
+def _shed_constructors() -> None:
+    """They have run for the last time. The build links every class into this module."""
+    for kind in list(globals().values()):
+        if getattr(kind, "__module__", None) == __name__ and "__init__" in kind.__dict__:
+            kind.__init__ = None  # `del` would leave the function in the emptied slot
 
 
 def _required() -> Loop:

@@ -61,6 +61,7 @@ _ADVICE = {
         "Free some space. Until then latches may not survive.",
     ),
     "calibration": ("the calibration is damaged or for another pack", "Run packwarden calibrate."),
+    "gauge": ("the fuel gauge failed, and is off until a reset", "Protection is unaffected."),
     "watchdog_reset": ("the watchdog restarted the MCU", "Look for code that blocks the timer."),
 }
 

@@ -52,6 +52,16 @@ def show(loop: Loop | None, status: dict[str, Any]) -> None:
         for part in ("cell", "fet"):
             if status[part + "_temperature_c"] is not None:
                 say("%-10s %.1f C" % (part + " temp", status[part + "_temperature_c"]))
+        if status["soc_percent"] is not None:
+            say(
+                "gauge      %.0f %%, %d of %d mAh, %d cycles"
+                % (
+                    status["soc_percent"],
+                    status["remaining_mah"],
+                    status["capacity_mah"],
+                    status["cycles"],
+                )
+            )
         say("balancing ", *status["balancing"] or ["none"])
     for path in ("discharge", "charge"):
         say("%-10s" % path, "on" if status[path + "_on"] else "off")

@@ -67,6 +67,7 @@ WARNINGS = (
     "storage",
     "calibration",
     "protector_tripped",
+    "gauge",
 )
 
 

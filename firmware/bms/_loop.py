@@ -9,9 +9,10 @@ from standby import LONGEST_WATCHDOG_MS, every
 from . import _store
 from ._balancer import Balancer
 from ._black_box import BlackBox
-from ._faults import BOTH, CHARGE, bits
+from ._faults import BOTH, CHARGE, bits, warning
 from ._front_end import CALIBRATION
 from ._gates import Gates
+from ._gauge import Gauge
 from ._latches import Latches
 from ._led import Led
 from ._power import Power
@@ -28,6 +29,8 @@ _PERIOD_MS = const(10)
 _EARLY_MS = const(2)  # how far a timer can run ahead of the millisecond tick
 _SETTLING_US = const(600)  # what the front end may count on between two steps
 _CHORES_MS = const(100)
+_GAUGE_MS = const(1000)
+_LONGEST_COUNT_MS = const(1500)  # keeps the count a small int through a stall
 _RESTART_MS = const(100)
 _WATCHDOG_MS = const(750)  # longer than a flash erase, and safe within a second
 _QUIET_BEFORE_WRITE_MS = const(50)
@@ -35,6 +38,7 @@ _LONGEST_REST_MS = const(100_000_000)
 
 _BUS_ERROR = bits("bus_error")
 _INTERNAL_ERROR = bits("internal_error")
+_GAUGE_FAILED = warning("gauge")
 _CURRENT_MONITOR = bits("current_monitor")
 
 
@@ -49,6 +53,14 @@ class Loop:
         self.protection = Protection(settings, self.latches)
         self.black_box = BlackBox(self.readings, self.latches)
         self.protection.shorts = self.black_box.state.get("shorts", 0)
+        self.gauge: Gauge | None = None
+        try:
+            self.gauge = Gauge(
+                settings["cell_model"], settings["capacity_mah"], self.black_box.state.get("gauge")
+            )
+        except Exception:
+            self.readings.warn(_GAUGE_FAILED, True)
+        self._ma_ms = self._gauge_ms = 0
         self._balancer = Balancer(settings)
         self._power = Power(settings)
         self._led = Led(board.LED)
@@ -85,6 +97,8 @@ class Loop:
 
     def save(self, exact: bool = False) -> None:
         self.black_box.state["shorts"] = self.protection.shorts
+        if self.gauge:
+            self.black_box.state["gauge"] = self.gauge.stored()
         self.write(lambda: self.black_box.save(exact, self._watchdog.feed))
 
     def write(self, action: Any) -> None:
@@ -139,6 +153,9 @@ class Loop:
         if running:
             self._sense(elapsed_ms)
         self._protect(elapsed_ms)
+        if self._gauge_ms + elapsed_ms <= _LONGEST_COUNT_MS:
+            self._gauge_ms += elapsed_ms
+            self._ma_ms += self.readings.current_ma * elapsed_ms
         self._chores_ms += elapsed_ms
         if self._chores_ms >= _CHORES_MS and not self.readings.busy:
             self._do_chores(self._chores_ms)
@@ -182,6 +199,8 @@ class Loop:
         latches = self.latches
         faults = latches.active
         self._errand = self.black_box.count(elapsed_ms) or self._errand
+        if self.gauge:
+            self._run_gauge(self.gauge)
         if self.protector:
             self.protector.update(faults)
         if self.asleep:
@@ -193,6 +212,27 @@ class Loop:
         if front_end.can_sleep:
             self._sleepy = self._power.reason_to_sleep(readings, faults, self.rested_ms, elapsed_ms)
             self._errand = self._errand or self._sleepy is not None
+
+    def _run_gauge(self, gauge: Gauge) -> None:
+        readings = self.readings
+        try:
+            if self.asleep:
+                gauge.doubt()
+            elif readings.drivable and not readings.trouble:
+                if not self._gauge_ms or (self._gauge_ms < _GAUGE_MS and gauge.soc >= 0):
+                    return
+                gauge.update(
+                    readings.lowest_mv,
+                    readings.scan_ma,
+                    readings.cell_dc,
+                    self._ma_ms,
+                    self._gauge_ms,
+                    self.rested_ms,
+                )
+        except Exception:  # whatever is wrong with the gauge, protection goes on
+            self.gauge = None
+            readings.warn(_GAUGE_FAILED, True)
+        self._ma_ms = self._gauge_ms = 0
 
     def _revive(self) -> None:
         self._restart_in_ms = _RESTART_MS

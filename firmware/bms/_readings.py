@@ -27,11 +27,12 @@ class Readings:
         self.cells_mv = [0] * cells
         self.highest_mv = 0
         self.lowest_mv = 0
+        self.scan_ma = 0  # the current when the cells were read
         self.possible_mv = (
             0  # the most that a cell could really be, where readings need calibration
         )
-        self.cell_dc = 0
-        self.fet_dc = 0
+        self.cell_dc = 250  # stays so on a board with no thermistor
+        self.fet_dc = 250
         self.load_attached: bool | None = None  # None on a board that cannot tell
 
         self.trouble = 0
@@ -52,4 +53,5 @@ class Readings:
     def complete_scan(self) -> None:
         self.highest_mv = max(self.cells_mv)
         self.lowest_mv = min(self.cells_mv)
+        self.scan_ma = self.current_ma
         self.scanned = True

@@ -8,7 +8,19 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
+    from ._gauge import Gauge
     from ._loop import Loop
+
+_MOVING_MA = const(50)
+_GAUGE_KEYS = (
+    "soc_percent",
+    "remaining_mah",
+    "capacity_mah",
+    "health_percent",
+    "cycles",
+    "time_to_empty_s",
+    "time_to_full_s",
+)
 
 
 def snapshot(loop: Loop | None, halted: str, halted_faults: int) -> dict[str, Any]:
@@ -26,7 +38,7 @@ def snapshot(loop: Loop | None, halted: str, halted_faults: int) -> dict[str, An
     readings = loop.readings
     channels = loop.front_end.analog.channels
     state = "protecting" if readings.drivable else "asleep" if loop.asleep else "starting"
-    return {
+    status = {
         "state": state,
         "reason": loop.asleep,
         "cells_mv": list(readings.cells_mv),
@@ -50,3 +62,23 @@ def snapshot(loop: Loop | None, halted: str, halted_faults: int) -> dict[str, An
         "overruns": loop.overruns,
         "last_error": loop.error,
     }
+    status.update(gauge_figures(loop.gauge))
+    return status
+
+
+def gauge_figures(gauge: Gauge | None) -> dict[str, Any]:
+    """Each is None until the gauge has an estimate. Times are at the last 16 seconds' current."""
+    if not gauge or gauge.soc < 0:
+        return {key: None for key in _GAUGE_KEYS}
+    remaining_mah = gauge.soc // 1000 * gauge.capacity_mah // 1000
+    mean_ma = gauge.mean_ma
+    figures = (
+        gauge.soc // 100 / 100,
+        remaining_mah,
+        gauge.capacity_mah,
+        (100 * gauge.capacity_mah + gauge.design_mah // 2) // gauge.design_mah,
+        gauge.cycles,
+        3600 * remaining_mah // -mean_ma if mean_ma < -_MOVING_MA else None,
+        3600 * (gauge.capacity_mah - remaining_mah) // mean_ma if mean_ma > _MOVING_MA else None,
+    )
+    return dict(zip(_GAUGE_KEYS, figures))

@@ -1,5 +1,7 @@
 """An NTC thermistor, by a table that the build works out from the pack file."""
 
+from array import array
+
 from micropython import const
 
 from ._analog import QUICK
@@ -22,7 +24,7 @@ class Thermistor:
     def __init__(self, analog: Analog, name: str, table: list[int], readings: Readings) -> None:
         self._analog = analog
         self._channel = analog.channels[name]
-        self._table = table
+        self._table = array("H", table)
         self._readings = readings
         self._trouble = bits(name)
         self._row = len(table) // 2

@@ -129,6 +129,7 @@ def test_the_monitor_records_without_a_reset(deployed, packwarden, tmp_path):
     assert [float(row["time_s"]) for row in rows] == pytest.approx([0, 0.1, 0.2], abs=0.02)
     assert float(rows[-1]["current_a"]) == pytest.approx(-3, abs=0.06)
     assert deployed.soft_resets == resets
+    assert packwarden("replay", "m.csv", "--out", "out.csv")[::2] == (0, "")
     assert "never replaces" in packwarden(*arguments)[2]
 
 

@@ -1,11 +1,12 @@
 """Joins the `bms` modules that every start needs into one, for the board.
 
 MicroPython keeps each imported module's code, names and tables in RAM, and searches littlefs
-four times to import it. Linked, the firmware starts in half the time and a fifth less heap.
-Functions and classes keep their names, so tracebacks still say where. The rules for the source:
+four times to import it. Linked, the firmware starts a third sooner, in less heap.
+Private names become numbers, so to debug on a board, copy the sources instead. Their rules:
 
 - A module outside the core is reached only through `bms._load()`, and is linked against the core.
-- An attribute with a leading underscore is used only on `self`, and never through getattr().
+- An attribute with a leading underscore is used only within its class and subclasses, and
+  never through getattr().
 - A module's global is rebound only by that module.
 - `a, b = c, d` comes out with brackets, which makes MicroPython allocate a tuple.
 """
@@ -16,7 +17,10 @@ from collections.abc import Iterator, Mapping
 from itertools import count
 from pathlib import Path
 
+from ._firmware import pure
+
 _PACKAGE = "__init__"
+_MOST_PARAMETERS = 8  # their short names come first, so that none hides a global
 _Symbol = tuple[str, str]  # module, name
 
 
@@ -95,6 +99,8 @@ def _constant(node: ast.stmt) -> ast.expr | None:
     match node:
         case ast.Assign(value=ast.Call(func=ast.Name("const"), args=[value])):
             return value
+        case ast.Assign(value=ast.Call(func=ast.Name("bits" | "warning" as function), args=names)):
+            return ast.Constant(getattr(pure("_faults"), function)(*map(ast.literal_eval, names)))
     return None
 
 
@@ -118,24 +124,14 @@ class _Symbols(ast.NodeTransformer):
             for node in module.body:
                 if value := _constant(node):
                     self._constants[module.name, _bound_by(node)[0]] = value
+        numbers = count(_MOST_PARAMETERS)
         for module_name in [_PACKAGE, *sorted(modules.keys() - {_PACKAGE})]:
             for name in modules[module_name].globals:
                 if (module_name, name) not in self._constants:
-                    self._names.setdefault((module_name, name), self._free_name(module_name, name))
-
-    def _free_name(self, module: str, name: str) -> str:
-        if module == _PACKAGE or module not in self._core:
-            return name
-        taken = {*self._names.values()} | {
-            name
-            for other in self._modules.values()
-            if other.name not in self._core
-            for name in other.globals
-        }
-        candidate = "_" + name.lstrip("_")  # keeps dir(bms) to the public names
-        while candidate in taken:
-            candidate += "_"
-        return candidate
+                    hidden = module_name in core and module_name != _PACKAGE
+                    self._names.setdefault(
+                        (module_name, name), f"_{next(numbers)}" if hidden else name
+                    )
 
     def resolved(self, name: str) -> list[ast.stmt]:
         self._module = self._modules[name]
@@ -201,6 +197,10 @@ class _Symbols(ast.NodeTransformer):
         return node
 
 
+def _is_private(name: str) -> bool:
+    return name.startswith("_") and not name.startswith("__")
+
+
 def _shorten_private_attributes(tree: ast.Module) -> None:
     """Every distinct name costs heap, so unrelated classes share the same few."""
     root_of: dict[str, str] = {}
@@ -212,16 +212,12 @@ def _shorten_private_attributes(tree: ast.Module) -> None:
             )
             families[root_of[node.name]] += list(ast.walk(node))
     for parts in families.values():
-        methods = {part.name for part in parts if isinstance(part, ast.FunctionDef)}
         short: dict[str, str] = defaultdict(map("_{}".format, count()).__next__)
         for part in parts:
-            if (
-                isinstance(part, ast.Attribute)
-                and part.attr[0] == "_"
-                and part.attr[1] != "_"
-                and part.attr not in methods
-            ):
+            if isinstance(part, ast.Attribute) and _is_private(part.attr):
                 part.attr = short[part.attr]
+            elif isinstance(part, ast.FunctionDef) and _is_private(part.name):
+                part.name = short[part.name]
 
 
 def _shorten_parameters(trees: list[ast.Module]) -> None:

@@ -1,5 +1,7 @@
 """Words for what the firmware decided, shared by the simulator, replay and the log."""
 
+from collections import Counter
+from collections.abc import Iterator
 from typing import Any
 
 from ._firmware import pure
@@ -32,6 +34,24 @@ def why_tripped(name: str, readings: Any, settings: dict[str, Any]) -> str:
         part = "FETs" if reading == "fet_dc" else "cells"
         found = f"{part} at {value / 10:.1f} °C, {side} {trip / 10:g} °C"
     return f"{found} for {delay_ms / 1000:g} s"
+
+
+def fault_lines(
+    time_s: float,
+    before: int,
+    after: int,
+    readings: Any,
+    settings: dict[str, Any],
+    trips: Counter[str],
+) -> Iterator[str]:
+    """The timeline's lines for a change in the latches. Counts each trip in `trips`."""
+    names = pure("_faults").names
+    for name in names(after & ~before):
+        trips[name] += 1
+        why = why_tripped(name, readings, settings)
+        yield timeline_line(time_s, "TRIP", f"{name}: {why}; opens {PATHS[fault_row(name)[1]]}")
+    for name in names(before & ~after):
+        yield timeline_line(time_s, "release", name)
 
 
 def timeline_line(time_s: float, kind: str, text: str) -> str:

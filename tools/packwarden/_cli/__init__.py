@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from importlib.metadata import version
 
 from .._errors import InputError
-from . import build, calibrate, deploy, emulate, log, monitor, sim
+from . import build, calibrate, deploy, emulate, fit, log, monitor, replay, sim
 
-_COMMANDS = (sim, build, deploy, monitor, log, calibrate, emulate)
+_COMMANDS = (sim, build, deploy, monitor, log, calibrate, replay, fit, emulate)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -116,7 +116,8 @@ class _Recording:
                 **{name: value for name, value in temperatures.items() if value is not None},
                 **cell_columns(status["cells_mv"]),
                 **{
-                    key: status[key] for key in ("discharge_on", "charge_on", "balancing", "faults")
+                    key: status[key]
+                    for key in ("soc_percent", "discharge_on", "charge_on", "balancing", "faults")
                 },
             }
         )

@@ -107,6 +107,12 @@ SECTIONS = {
         Key("cells", 5, "Cells in series", 3, 8),
         Key("chemistry", "nmc", "Sets the default voltage limits", choices=tuple(CHEMISTRIES)),
         Key("capacity_mah", 2900, "Of one series group", 100, 100_000),
+        Key(
+            "cell_model",
+            "",
+            "A file from `packwarden fit`, relative to the pack file; empty for the "
+            "chemistry's own",
+        ),
         Key("shunt_mohm", 5.0, "The current shunt", 0.5, 20),
         Key("shared_port", False, "Charger and load use the same terminals"),
         Key("zero_volt_charge", False, "Allow charging in `deep_discharge`"),

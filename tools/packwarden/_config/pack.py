@@ -8,6 +8,7 @@ from typing import Any
 from .._errors import InputError, suggest
 from .._text import flag, number, read_toml
 from . import ah8815
+from .cell_models import built_in, load_model
 from .keys import CHEMISTRIES, KEYS, LIMITS, Chemistry, Key
 
 # In each pair the first must be less than the second.
@@ -28,6 +29,7 @@ class Pack:
     origin: str
     values: dict[str, Any]  # every key
     given: frozenset[str]  # the keys that the user set
+    cell_model: dict[str, Any] = field(default_factory=dict)
     from_profile: frozenset[str] = frozenset()
     notes: list[str] = field(default_factory=list)
 
@@ -67,6 +69,17 @@ def load_pack(path: str | Path | None = None, overrides: Mapping[str, Any] | Non
     pack.values |= profile | checked
     pack.from_profile = frozenset(profile) - pack.given
     pack.refuse(list(_contradictions(pack)))
+    pack.cell_model = built_in(pack["chemistry"])
+    if pack["cell_model"]:
+        pack.cell_model = load_model(Path(path or "pack").parent / pack["cell_model"])
+        full_mv = pack.cell_model["ocv_mv"][-1]
+        if abs(full_mv - pack.chemistry.full_mv) > 350:
+            pack.refuse(
+                [
+                    f"cell_model is full at {full_mv} mV, which is not {pack['chemistry']}: "
+                    "set chemistry"
+                ]
+            )
     return pack
 
 

@@ -7,6 +7,7 @@ from typing import Any
 from .._firmware import pure
 from . import ah8815
 from .boards import Board
+from .cell_models import for_board
 from .keys import LIMITS
 from .pack import Pack
 
@@ -72,6 +73,7 @@ def make_settings(pack: Pack, board: Board) -> dict[str, Any]:
         "balance": pack["balance"] and "balance" not in lacks,
         "limits": limits,
         "lacks": lacks,
+        "cell_model": for_board(pack.cell_model, pack["capacity_mah"], pack["chemistry"]),
         "short_circuit_mv": _SHORT_STEP_MV
         * round(pack["short_circuit_a"] * shunt_mohm / _SHORT_STEP_MV),
         "short_circuit_us": pack["short_circuit_delay_us"],
@@ -192,13 +194,14 @@ def _short_problems(pack: Pack) -> Iterator[str]:
 def _thermistor_level(pack: Pack, name: str, celsius: float) -> int:
     exponent = pack[f"{name}_beta"] * (1 / (celsius + 273.15) - 1 / 298.15)
     ohm: float = pack[f"{name}_ohm"] * math.exp(exponent)
-    return round(65536 * ohm / (ohm + int(pack[f"{name}_pull_up_ohm"])))
+    return round(65535 * ohm / (ohm + int(pack[f"{name}_pull_up_ohm"])))
 
 
 def _thermistor_table(pack: Pack, name: str) -> list[int]:
     levels = [_thermistor_level(pack, name, celsius) for celsius in _THERMISTOR_C]
     for row in range(1, len(levels)):
-        levels[row] = min(levels[row], levels[row - 1] - 1)  # the board divides by each difference
+        # The board divides by each difference.
+        levels[row] = max(min(levels[row], levels[row - 1] - 1), len(levels) - row)
     return levels
 
 

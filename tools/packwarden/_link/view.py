@@ -34,6 +34,16 @@ def _cells(status: dict[str, Any]) -> Table:
     return table
 
 
+def _gauge(status: dict[str, Any]) -> str:
+    if status["soc_percent"] is None:
+        return "no estimate"
+    line = f"{status['soc_percent']:.0f} %, {status['remaining_mah']} mAh"
+    for end in ("empty", "full"):
+        if status[f"time_to_{end}_s"] is not None:
+            line += f", {end} in {status[f'time_to_{end}_s'] / 60:.0f} min"
+    return f"{line}, health {status['health_percent']} %"
+
+
 def _facts(status: dict[str, Any]) -> Table:
     cells_mv = status["cells_mv"]
     current = f"{status['current_ma'] / 1000:+.2f} A"
@@ -53,6 +63,7 @@ def _facts(status: dict[str, Any]) -> Table:
         + (" or more" if status["current_clipped"] else "")
         + (", charger in" if status["charger"] else ""),
     )
+    table.add_row("gauge", _gauge(status))
     table.add_row("temp", ", ".join(temperatures) or "not measured")
     table.add_row(
         "gates",

@@ -6,7 +6,7 @@ from typing import Any
 
 from .._csv import cell_columns
 from .._firmware import pure
-from .._report import PATHS, fault_row, timeline_line, why_tripped
+from .._report import PATHS, fault_lines, timeline_line
 from ..sim import Simulation
 from .scenario import Scenario
 
@@ -90,12 +90,10 @@ class Recorder:
     def _tell_faults(self, loop: Any) -> None:
         table = pure("_faults")
         active = loop.latches.active
-        for name in table.names(active & ~self._faults):
-            self.trips[name] += 1
-            why = why_tripped(name, loop.readings, self._settings)
-            self._tell("TRIP", f"{name}: {why}; opens {PATHS[fault_row(name)[1]]}")
-        for name in table.names(self._faults & ~active):
-            self._tell("release", name)
+        for line in fault_lines(
+            self._step_began_s, self._faults, active, loop.readings, self._settings, self.trips
+        ):
+            self._say(line)
         for name in table.names(loop.readings.warnings & ~self._warnings, table.WARNINGS):
             self._tell("warning", f"{name}: {pure('_advice').meaning(name)}")
         self._faults = active
@@ -120,6 +118,10 @@ class Recorder:
                 **cell_columns(simulation.cells_mv),
                 "temperature_c": round(simulation._circuit.cells[0].temperature_c, 2),
                 "firmware_ma": loop.readings.current_ma if loop else None,
+                "soc_percent": pure("_status").gauge_figures(loop and loop.gauge)["soc_percent"],
+                "true_soc_percent": round(
+                    100 * min(cell.soc for cell in simulation._circuit.cells), 2
+                ),
                 "discharge_on": simulation.discharge_on,
                 "charge_on": simulation.charge_on,
                 "balancing": [cell + 1 for cell in range(8) if self._balance >> cell & 1],

@@ -3,7 +3,7 @@
 from typing import Any
 
 from .._config.boards import Board
-from .._config.cell_models import built_in
+from .._config.cell_models import for_simulator
 from .._config.pack import Pack
 from .._config.settings import encode, make_settings
 
@@ -18,7 +18,7 @@ def describe(board: Board, pack: Pack, calibrated: bool = True) -> dict[str, Any
         "board": board.wiring,
         "cells": pack["cells"],
         "capacity_ah": pack["capacity_mah"] / 1000,
-        "cell_model": built_in(pack["chemistry"]),
+        "cell_model": for_simulator(pack.cell_model),
         "full_cell_v": pack.chemistry.full_mv / 1000,
         "shunt_ohm": pack["shunt_mohm"] / 1000,
         "shared_port": pack["shared_port"],

@@ -1,7 +1,9 @@
 """make accuracy: what the firmware reads against the truth, on measured RP2040 converters."""
 
+import io
 import sys
 from collections.abc import Callable, Iterable
+from contextlib import redirect_stdout
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,6 +15,7 @@ from rich.table import Table
 
 from .._link.calibration import calibrate_cells
 from .._sim.sweep import read_rows
+from .._world.adc import Converter, transfer
 from ..sim import Simulation
 
 RAILS_V = (3.2, 3.25, 3.3, 3.35, 3.4)
@@ -51,7 +54,8 @@ def bench(
     pack._hardware.rail_v = rail_v
     if prepare:
         prepare(pack._hardware.chip)
-    pack.load(0, 200)
+    with redirect_stdout(io.StringIO()):  # a board says what it lacks as it starts
+        pack.load(0, 200)
     if table:
         pack._interpreter.module("port")._BLOCK_OFFSETS = bytes(table)
     pack.hold_cells(3850, 1000)
@@ -144,6 +148,14 @@ def main(data: Path) -> int:
     results.add_row("taps, calibrated", cells("pico_ht7q1520", room, True), "±25 mV")
     results.add_row(
         "taps, calibrated, from 2.9 V", cells("pico_ht7q1520", room, True, 2900), "±25 mV"
+    )
+    linear = bench("pico_ht7q1520", None, [0] * 9, 3.3, room[0])
+    linear._hardware.adc = Converter(transfer("ideal"), 0)
+    calibrate(linear)
+    results.add_row(
+        "taps, calibrated, on a linear 12-bit ADC",
+        f"±{worst_cell_error_mv(linear):.1f} mV",
+        "±25 mV",
     )
     rich.print(results)
     return 0

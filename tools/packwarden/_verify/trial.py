@@ -95,7 +95,8 @@ class Case:
 
 def start(case: Case, make: Callable[..., Simulation] = Simulation) -> Simulation:
     pack = make(case.board, cells=case.cells, seed=case.seed, usb=case.seed % 2 == 0, start=False)
-    pack.run(800)
+    with redirect_stdout(io.StringIO()):  # a board says what it lacks as it starts
+        pack.run(800)
     _set_mode(pack, case.mode)
     pack.run(1400 if case.mode == "balancing" else 100)
     return pack
@@ -104,7 +105,8 @@ def start(case: Case, make: Callable[..., Simulation] = Simulation) -> Simulatio
 def run_trial(case: Case, make: Callable[..., Simulation] = Simulation) -> Verdict:
     trial = _Trial(case, start(case, make))
     try:
-        trial.run()
+        with redirect_stdout(io.StringIO()):
+            trial.run()
     except ChipMisuse as misuse:
         trial.verdict.unsafe.append(str(misuse))
     return trial.verdict
@@ -271,8 +273,7 @@ class _Trial:
             pack.run(1500)
             if self._judge.any_input_high():
                 self.verdict.unsafe.append("a stuck FET was not latched")
-            with redirect_stdout(io.StringIO()):
-                pack.bms.clear()
+            pack.bms.clear()
 
         if pack.asleep:  # on the HT32F61630 one flipped bit is the sleep command
             pack.load(0, 5)

@@ -23,7 +23,7 @@ def interpolate(xs: "list[float]", ys: "list[float]", x: float) -> float:
 
 
 class Cell:
-    """`model` is a cell model file's content. A larger cell counts as several in parallel."""
+    """`model` is from cell_models.for_simulator(). A larger cell counts as several in parallel."""
 
     def __init__(self, model: "dict[str, Any]", capacity_ah: float, soc: float) -> None:
         self._model = model
@@ -45,11 +45,16 @@ class Cell:
         percent = 100 * self.soc
         self._ocv_v = self._open_circuit_v(percent)
         self._slope_v = (self._open_circuit_v(percent + 0.05) - self._ocv_v) / 0.0005
+        celsius = self.temperature_c
+        scale = interpolate(model["factors"][0], model["factors"][1], celsius) / (1000 * self._size)
         self._ohms = [
-            interpolate(model["soc_percent"], model[name + "_mohm"], percent)
-            * interpolate(model["temperature_c"], model[name + "_factor"], self.temperature_c)
-            / (1000 * self._size)
-            for name in ("r0", "r1", "r2")
+            scale
+            * interpolate(
+                model["ohm_celsius"],
+                [interpolate(model["ohm_percent"], row, percent) for row in model[part]],
+                celsius,
+            )
+            for part in ("r0_mohm", "r1_mohm", "r2_mohm")
         ]
         held = self.held_v is not None
         self.ohm = 0.0 if held else self._ohms[0]
@@ -92,7 +97,7 @@ class Cell:
             self.emf_v = self._ocv_v + self._slope_v * moved + self._fast_v + self._slow_v
 
     def _open_circuit_v(self, percent: float) -> float:
-        points = self._model["soc_percent"]
+        points = self._model["ocv_percent"]
         volts: float = interpolate(points, self._model["ocv_mv"], percent) / 1000
         # Past the measured curve a real cell climbs on, and collapses.
         if percent > points[-1]:
