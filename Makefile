@@ -24,7 +24,7 @@ test-emulated: .venv/dev
 
 test: .venv/dev
 	$(BIN)/pytest -n auto
-	$(BIN)/pytest -n auto -q host_tests/firmware --cov -k 'not (pyboard or 3s or 8s or any_ or sequence or flapping)'
+	$(BIN)/pytest -n auto -q host_tests/firmware --cov -k 'not (pyboard or 3s or 8s or any_ or sequence or flapping or gauge or ah8815 or conformance or taps)'
 
 campaign soak: .venv/base
 	$(BIN)/python -m packwarden._verify.$@

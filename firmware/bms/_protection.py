@@ -95,10 +95,8 @@ class Protection:
         self.exceeded = 0  # the faults whose limit is exceeded or whose trouble stands
 
     def limit(self, fault: int) -> _Limit | None:
-        for limit in self._scan_limits:
-            if limit.bit == fault:
-                return limit
-        return None
+        found = [limit for limit in self._scan_limits if limit.bit == fault]
+        return found[0] if found else None
 
     def update(self, readings: Readings, paths_on: int, elapsed_ms: int) -> None:
         if readings.short:

@@ -74,6 +74,14 @@ def test_an_irq_at_any_line_of_a_step_that_turns_the_gates_on_wins(board):
         assert (raised_after_irq, pack.faults) == ([], ["short_circuit"]), at
 
 
+def test_an_irq_after_sensing_keeps_the_gates_from_turning_on():
+    pack = _about_to_turn_on("pico")
+    protection = pack.bms._running.protection
+    update = protection.update
+    protection.update = lambda *arguments: (pack.inject("intb_stuck"), update(*arguments))
+    stays(pack, "none", 10)
+
+
 @pytest.mark.parametrize("board", BOARDS)
 def test_a_short_at_any_phase_of_a_scan_latches(board):
     for phase_us in range(0, 100_000, 730):

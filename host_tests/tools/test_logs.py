@@ -41,6 +41,7 @@ def with_times(*times):
         CLEAN.replace("temperature_c", "Temp (°C)").encode("cp1252"),
         CLEAN.replace("temperature_c", "Temp [℃]").encode("gbk"),
         CLEAN.replace(",", "\t"),
+        CLEAN.replace("4.05", "4.05 V") + "# the end\n",
         "sep=;\n" + CLEAN.replace(",", ";").replace(".", ","),
         "Cell 7, run 2\n\n" + CLEAN.replace("\n1.5", "\n,,,\n\n1.5") + "\n\n",
         CLEAN.replace("\n3", "\n" + HEAD + "3"),
@@ -57,7 +58,7 @@ def with_times(*times):
         with_times("1/2/26 11:59:59 AM", "1/2/26 12:00:00.5 PM", "1/2/26 12:00:02 PM"),
         with_times("0:00:00", "0:00:01.5", "0:00:03"),
     ],
-    ids=range(20),
+    ids=range(21),
 )
 def test_a_log_as_people_save_it_reads_like_a_clean_one(tmp_path, content):
     assert read(tmp_path, content)[0] == EXPECTED
@@ -74,6 +75,8 @@ def test_a_log_as_people_save_it_reads_like_a_clean_one(tmp_path, content):
         (CLEAN.replace("temperature_c", "voltage_mv"), "could each be the voltage"),
         (CLEAN.replace("current_a", "Current (kA)"), "the unit must be one of"),
         (CLEAN.replace("-2", "n/a"), "line 3: current_a 'n/a' is not a number"),
+        (CLEAN.replace("\n3,", "\n#DIV/0!,"), "line 4: time_s '#DIV/0!' is not a number"),
+        (CLEAN.replace("-2", "-2 mA"), "is not a number"),
         (CLEAN.replace("-2", ""), "line 3: current_a '' is empty"),
         (CLEAN.replace("-2", "nan"), "not a finite number"),
         (CLEAN.replace("4.05", "4050"), "line 3: voltage_v '4050' is not within"),
@@ -90,7 +93,7 @@ def test_a_log_as_people_save_it_reads_like_a_clean_one(tmp_path, content):
         ),
         (CLEAN.replace("voltage_v", "cell2_v"), "skip a number"),
     ],
-    ids=range(17),
+    ids=range(19),
 )
 def test_a_broken_or_ambiguous_log_names_the_line_and_the_cause(tmp_path, content, message):
     with pytest.raises(InputError, match=message):

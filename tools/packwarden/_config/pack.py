@@ -52,6 +52,8 @@ class Pack:
 def load_pack(path: str | Path | None = None, overrides: Mapping[str, Any] | None = None) -> Pack:
     given = {**(read_toml(Path(path)) if path else {}), **(overrides or {})}
     pack = Pack(str(path or "pack"), {}, frozenset(given))
+    if path and not given:
+        pack.notes.append("it sets no keys, so every default applies")
     problems = []
     checked = {}
     for name, value in given.items():

@@ -38,7 +38,7 @@ class Recording:
 
 def read_recording(log: Log, capacity_mah: float) -> Recording:
     """It must start with a full cell. A charge column, where there is one, beats counting."""
-    rows = []
+    rows: list[tuple[float | None, ...]] = []
     for sample in log:
         if len(rows) == MOST_ROWS:
             raise InputError(f"{log.path}: past the limit of {MOST_ROWS} rows: thin it to 1 Hz")

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import islice, pairwise
 from pathlib import Path
+from string import ascii_letters
 from typing import NamedTuple
 
 from .._errors import InputError, suggest
@@ -50,6 +51,14 @@ class LogOptions:
 
 def _quantity(role: str) -> str:
     return "voltage" if role.startswith("cell") else role.removeprefix("fet_")
+
+
+def _without_unit(text: str, column: Column) -> str:
+    """Takes "4.1 V" in a column of volts."""
+    if not text[-1:].isalpha():
+        return text
+    number = text.rstrip(ascii_letters + " °")
+    return number if squeeze(text[len(number) :]) == column.unit else text
 
 
 class Log:
@@ -227,7 +236,7 @@ class Log:
         for line, text in enumerate(self._lines(), 1):
             if (
                 line < self._data_line
-                or text.startswith("#")
+                or text.startswith(("# ", "#\n"))  # not a spreadsheet's #DIV/0!
                 or not text.strip(' \xa0\n"' + _DELIMITERS)
             ):
                 continue
@@ -311,7 +320,7 @@ class Log:
     def _value(self, line: int, row: list[str], column: Column) -> float:
         text = row[column.index]
         try:
-            value = column.convert(parse_number(text, self._mark))
+            value = column.convert(parse_number(_without_unit(text, column), self._mark))
         except ValueError as problem:
             raise self._error(
                 line, f"{column.heading.strip()} {text.strip()[:40]!r} {problem}"

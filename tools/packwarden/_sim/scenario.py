@@ -59,6 +59,8 @@ def load_scenario(path: Path, bench: Bench) -> Scenario:
         tables = content.get("event", [])
         if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
             raise InputError("each event needs its own [[event]] heading")
+        if not tables and "duration_s" not in content:
+            raise InputError("there is no [[event]] and no duration_s")
         events = []
         for position, table in enumerate(tables, 1):
             where = f" event {position}:"

@@ -167,10 +167,10 @@ class Hardware:
     def inject(self, fault: str, value: "Any" = None) -> None:
         if fault not in LASTING and fault not in MOMENTARY:
             raise ValueError("no such fault: %s" % fault)
-        if fault == "bit_flip" and (value or MOMENTARY[fault])[0] >= len(self.chip.registers):
-            raise ValueError("bit_flip: this chip has no such register")
         if value is None:
             value = LASTING.get(fault) or MOMENTARY[fault]
+        if fault == "bit_flip" and value[0] >= len(self.chip.registers):
+            raise ValueError("bit_flip: this chip has no such register")
         if fault == "front_end_reset":
             self.chip.power_on_reset()
         elif fault == "bit_flip":
