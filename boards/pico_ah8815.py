@@ -6,7 +6,8 @@ PORT = "rp2040"
 FRONT_END = "ht7q2552"
 
 I2C = (0, 5, 4)  # bus, SCL, SDA
-BALANCE_REGISTER = (0x5D, 0x01)
+BALANCE_OFF = (0x5D, b"\x01\x00")  # I2C writes for when protection is not running
+SLEEP = (0x5D, b"\x00\x40")
 INTB = 6
 DISCHARGE_GATES = (10, 11)
 CHARGE_GATES = (12,)

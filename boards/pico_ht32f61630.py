@@ -9,7 +9,8 @@ PORT = "rp2040"
 FRONT_END = "ht32f61630"
 
 I2C = (0, 5, 4)  # bus, SCL, SDA
-BALANCE_REGISTER = (0x5C, 0x01)
+BALANCE_OFF = (0x5C, b"\x01\x00")  # I2C writes for when protection is not running
+SLEEP = (0x5C, b"\x00\x80")
 CHARGER_SENSE = 7  # high while a charger is plugged in
 DISCHARGE_GATES = (10, 11)
 CHARGE_GATES = (12,)

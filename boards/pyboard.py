@@ -7,7 +7,8 @@ FRONT_END = "ht7q2552"
 SLOW_FLASH = True  # erasing a 64 KiB sector can outlast the watchdog
 
 I2C = (2, "Y9", "Y10")  # bus, SCL, SDA
-BALANCE_REGISTER = (0x5D, 0x01)
+BALANCE_OFF = (0x5D, b"\x01\x00")  # I2C writes for when protection is not running
+SLEEP = (0x5D, b"\x00\x40")
 INTB = "Y1"
 DISCHARGE_GATES = ("Y2", "Y3")
 CHARGE_GATES = ("Y4",)

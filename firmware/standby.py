@@ -26,9 +26,12 @@ def stand_by(board: Any, port: Any) -> None:
     every(1000, lambda _: watchdog.feed())
     if hasattr(board, "prepare"):
         board.prepare()
-    if hasattr(board, "BALANCE_REGISTER"):
-        address, register = board.BALANCE_REGISTER
+    tell_chip(board, port, "BALANCE_OFF")
+
+
+def tell_chip(board: Any, port: Any, command: str) -> None:
+    if hasattr(board, command):
         try:
-            port.open_i2c(*board.I2C, 400_000, 3000).writeto_mem(address, register, b"\0")
+            port.open_i2c(*board.I2C, 400_000, 3000).writeto(*getattr(board, command))
         except OSError:
             pass  # asleep or absent, which main.py reports

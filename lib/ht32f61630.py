@@ -31,6 +31,7 @@ _EXT_WK = const(0x40)
 _EN_S = const(0x20)
 _PARKED = const(0x07)  # monitor off, but unlike a reset's 0x00, so that poll() can see a reset
 
+_EIO = const(5)
 _SETTLE_US = const(5000)
 _DWELL_US = const(10_000)  # the selector may change at most 100 times a second
 
@@ -41,6 +42,7 @@ class HT32F61630:
     def __init__(self, i2c: "I2C") -> None:
         self._i2c = i2c
         self._message = bytearray(2)
+        self._byte = bytearray(1)
         self._seen = bytearray(2)
         self._written = bytearray(self.registers())
         self._written[_CONTROL] &= ~(_SLP | _EXT_WK)
@@ -113,16 +115,23 @@ class HT32F61630:
         self._written[_CONTROL] = value & ~_SLP
 
     def _read(self) -> None:
-        try:
-            self._i2c.readfrom_mem_into(ADDRESS, _CONTROL, self._seen)
-        except OSError:
-            self._i2c.readfrom_mem_into(ADDRESS, _CONTROL, self._seen)
+        # The datasheet promises no auto-increment, so one register at a time.
+        byte = self._byte
+        for register in range(2):
+            byte[0] = 0xFF  # a refused register byte leaves the buffer as it was
+            try:
+                self._i2c.readfrom_mem_into(ADDRESS, register, byte)
+            except OSError:
+                self._i2c.readfrom_mem_into(ADDRESS, register, byte)
+            self._seen[register] = byte[0]
 
     def _write(self, register: int, value: int) -> None:
         self._message[0] = register
         self._message[1] = value
         try:
-            self._i2c.writeto(ADDRESS, self._message)
+            sent = self._i2c.writeto(ADDRESS, self._message)  # a refused data byte raises nothing
         except OSError:
-            self._i2c.writeto(ADDRESS, self._message)
+            sent = 0
+        if sent != 2 and self._i2c.writeto(ADDRESS, self._message) != 2:
+            raise OSError(_EIO)
         self._written[register] = value

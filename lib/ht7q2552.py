@@ -232,6 +232,7 @@ class HT7Q2552:
     def _matches(self) -> bool:
         seen = self._seen
         written = self._written
+        seen[_STATUS] = _STATUS_RESERVED  # a refused register byte leaves the buffer as it was
         self._read(_CONTROL, seen)
         status = written[_STATUS] = seen[_STATUS]
         flags = written[_FLAGS] = seen[_FLAGS]
@@ -260,7 +261,9 @@ class HT7Q2552:
         message[0] = register
         message[1] = value
         try:
-            self._i2c.writeto(ADDRESS, message)
+            sent = self._i2c.writeto(ADDRESS, message)  # a refused data byte raises nothing
         except OSError:
-            self._i2c.writeto(ADDRESS, message)
+            sent = 0
+        if sent != 2 and self._i2c.writeto(ADDRESS, message) != 2:
+            raise OSError(_EIO)
         self._written[register] = value

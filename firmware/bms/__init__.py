@@ -46,7 +46,7 @@ def start(board: Any, port: Any) -> None:
             fault = "internal_error"
             _halted = "start-up failed: %r" % error
 
-    _halted_faults = _load("_halt").halt(board, fault, _halted)
+    _halted_faults = _load("_halt").halt(board, port, fault, _halted)
 
 
 def status() -> dict[str, Any]:

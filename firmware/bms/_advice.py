@@ -40,7 +40,10 @@ _ADVICE = {
     "cell_count": ("the cell count differs from the pack file", "Correct `cells`, or the wiring."),
     "intb": ("INTB is stuck low or chatters", "Check its wire, diode and pull-up."),
     "gate_mismatch": ("a gate does not follow its input", "bms.selftest() names it."),
-    "internal_error": ("a step raised an error, or met Ctrl-C", "See last_error in bms.status()."),
+    "internal_error": (
+        "a step raised an error, met Ctrl-C or was held up",
+        "See last_error in bms.status().",
+    ),
     "settings": ("the settings are missing or damaged", "Run packwarden deploy."),
     "uncalibrated": (
         "uncalibrated readings could hide an overvoltage",

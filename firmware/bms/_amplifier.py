@@ -37,7 +37,8 @@ class Amplifier:
         qmv = self._analog.qmv(self._channel, FINE)
         if abs(qmv - self._nominal_qmv) > _ZERO_WITHIN_QMV:
             return False
-        self._zero_qmv = qmv
+        if not self._readings.charger:  # or a leak through a welded FET would become the zero
+            self._zero_qmv = qmv
         return True
 
     def read(self) -> None:

@@ -56,6 +56,7 @@ class BlackBox:
         self._saved_at_s = 0
         self._retry_at_s = 0
         self._warnings = 0
+        self.outdated = False  # someone else's part of the state is worth a write
         self.waiting: list[dict[str, Any]] = []
         self.reset_cause = _reset_cause()
         if self.reset_cause == "watchdog":
@@ -121,7 +122,7 @@ class BlackBox:
         # With the budget spent, the stored latches only grow, which bounds these writes too.
         if latched & ~self._stored:
             return True
-        routine = self.uptime_s - self._saved_at_s >= _ROUTINE_SAVE_S
+        routine = self.outdated or self.uptime_s - self._saved_at_s >= _ROUTINE_SAVE_S
         worthwhile = latched != self._stored or (not latches_only and (self.waiting or routine))
         return bool(worthwhile and self._writes_left)
 
@@ -136,6 +137,7 @@ class BlackBox:
         state["retries"] = self._latches.retries
         state["writes_left"] = self._writes_left
         self._saved_at_s = self.uptime_s
+        self.outdated = False
         try:
             _store.replace(STATE, state)
             self._stored = latched

@@ -33,6 +33,7 @@ def measure_cells(loop: Loop) -> dict[str, Any]:
     analog = front_end.analog
     return {
         "channels": channels,
+        "taps": hasattr(front_end.board, "VOUT_DIVIDER_OHM"),
         "cells_mv": list(loop.readings.cells_mv),
         "levels": [analog.ground_level + qmv * analog.span / 10_000 for qmv in channels],
     }

@@ -51,6 +51,7 @@ class FrontEnd:
 
         self._rest_ma = settings["rest_current_ma"]
 
+        self.learned: dict[str, Any] = {}  # about this board; the black box keeps it
         self.running = False
         self.balance = 0  # the cells to bleed between scans
         self.charge_forbidden = False  # by a limit, for a chip that has a second way to stop it
@@ -83,7 +84,7 @@ class FrontEnd:
         readings = self.readings
         readings.trouble |= trouble
         readings.drivable = readings.current_ma = readings.clipped = 0
-        readings.scanned = readings.busy = False
+        readings.scanned = readings.busy = readings.charger = readings.trigger = False
 
     def step(self, paths_on: int, elapsed_ms: int) -> None:
         """Bring the readings up to date. Must not allocate."""

@@ -22,9 +22,10 @@ _DRIFT_PER_S = const(10)
 
 _MODEL_ERROR_MV = const(30)
 _UNSEEN_AT_START_UV = const(400_000)
-_UNSEEN_AFTER_SLEEP_UV = const(100_000)
+_UNSEEN_AFTER_SLEEP_UV = const(60_000)
 _LEAST_SLOPE = const(24)  # mV in 6 points
-_STALE_MV = const(60)
+_OFFSET_MA = const(50)
+_WORTH_STORING = const(50_000)
 
 # Capacity is learned between two rests that are far enough apart.
 _RESTED_MS = const(45_000)
@@ -50,37 +51,32 @@ class Gauge:
         self._hysteresis_mv = model["hysteresis_mv"]
         self.design_mah = design_mah
         if not stored or stored[0] != design_mah:
-            stored = [design_mah, -1, design_mah, 0, 0, -1, 0]
-        (
-            _,
-            self.soc,
-            self.capacity_mah,
-            self.cycles,
-            self._cycle_part,
-            self._anchor,
-            self._since_anchor,
-        ) = stored
-        self.mean_ma = 0
-        self._uncounted = 0
+            stored = [design_mah, -1, design_mah, 0, 0, -1, 0, 0]
+        self.soc, self.capacity_mah, self.cycles, self._cycle_part = stored[1:5]
+        self._anchor, self._since_anchor, self._slow_uv = stored[5:]
+        self._stored_soc = self.soc
+        self.mean_ma = self._uncounted = self._fast_uv = 0
+        self._doubted = False
         self.doubt()
 
     def stored(self) -> list[int]:
-        return [
-            self.design_mah,
-            self.soc,
-            self.capacity_mah,
-            self.cycles,
-            self._cycle_part,
-            self._anchor,
-            self._since_anchor,
-        ]
+        self._stored_soc = self.soc
+        counts = [self.design_mah, self.soc, self.capacity_mah, self.cycles, self._cycle_part]
+        return counts + [self._anchor, self._since_anchor, self._fast_uv + self._slow_uv]
+
+    def moved_far(self) -> bool:
+        """From what was last stored."""
+        return abs(self.soc - self._stored_soc) >= _WORTH_STORING
 
     def doubt(self) -> None:
-        """Time has passed unseen."""
-        self._doubted = True
-        self._variance = _AFTER_SLEEP
-        self._unseen_uv = _UNSEEN_AFTER_SLEEP_UV
-        self._fast_uv = self._slow_uv = 0
+        """Time has passed unseen, so any part of the last relaxation may be left."""
+        if not self._doubted:
+            self._doubted = True
+            self._variance = _AFTER_SLEEP
+            self._unseen_uv = min(
+                _UNSEEN_AFTER_SLEEP_UV + abs(self._fast_uv + self._slow_uv), _UNSEEN_AT_START_UV
+            )
+            self._fast_uv = self._slow_uv = 0
 
     def update(
         self,
@@ -92,8 +88,11 @@ class Gauge:
         rested_ms: int,
     ) -> None:
         """`current_ma` flowed as `cell_mv` was read, and `ma_ms` in all since the last call."""
-        self._count(ma_ms)
         mean_ma = ma_ms // elapsed_ms
+        if rested_ms < _RESTED_MS or abs(mean_ma) > _OFFSET_MA:  # or days of offset would add up
+            self._count(ma_ms)
+        if abs(self.mean_ma) < _OFFSET_MA:
+            self.mean_ma = mean_ma
         self.mean_ma += (mean_ma - self.mean_ma + 8) >> 4
 
         factor = _between(self._factors, 0, min(max(cell_dc + 200, 0), 700) * 256 // 100)
@@ -111,8 +110,12 @@ class Gauge:
 
         if self._doubted:
             self._doubted = False
-            if self.soc < 0 or abs(resting_mv - self._ocv(self.soc)) > _STALE_MV + load_mv // 2:
+            if (
+                self.soc < 0
+                or abs(resting_mv - self._ocv(self.soc)) > self._unseen_uv // 1000 + load_mv // 2
+            ):
                 self.soc = self._soc_at(resting_mv)
+                self._stored_soc = self._stored_soc if self._stored_soc >= 0 else self.soc
                 self._anchor = -1
                 self._variance = _UNKNOWN
                 self._unseen_uv = _UNSEEN_AT_START_UV
@@ -149,7 +152,7 @@ class Gauge:
         error_mv = resting_mv - self._ocv(self.soc)
         if self._hysteresis_mv:
             # On a flat curve an error within the hysteresis says nothing, so counting stands.
-            band_mv = self._hysteresis_mv + load_mv // 2
+            band_mv = self._hysteresis_mv + load_mv // 2 + self._unseen_uv // 1000
             error_mv -= min(max(error_mv, -band_mv), band_mv)
             if not error_mv:
                 return

@@ -89,10 +89,12 @@ class Chip(FrontEnd):
         if chip.poll() == driver.INTACT and self._pump_ms >= 0:
             chip.enable_charge_pump()
             self._pump_ms = 0
+        else:
+            self._pump_ms = min(self._pump_ms, -1)  # _mind_gates() starts it once the chip is well
         chip.flags_lost = bool(readings.trouble & (_BUS | _CONFIG))
 
         self.analog.rescale()
-        readings.report(_CURRENT_MONITOR, not self.current.start(chip))
+        readings.report(_CURRENT_MONITOR, not self.current.start(chip, self.learned))
         self._check_vout_idles()
 
     def _explain_edge(self, was_reset: bool) -> None:

@@ -40,12 +40,13 @@ class CurrentMonitor:
         self._readings = readings
         self._gain = COARSE_GAIN
         self._last_qmv = 0
-        self._falls_when_off = False
         self.zeros_qmv = {COARSE_GAIN: 2000, FINE_GAIN: 2000}
 
-    def start(self, chip: HT7Q2552) -> bool:
+    def start(self, chip: HT7Q2552, learned: dict[str, bool]) -> bool:
         """Returns whether the monitor passed its checks."""
         self._chip = chip
+        self._learned = learned
+        learned.setdefault("imon_falls", False)
         self._gain = COARSE_GAIN
         return self.responds() & self.rezero(FINE_GAIN) & self.rezero(COARSE_GAIN)
 
@@ -104,8 +105,9 @@ class CurrentMonitor:
         """
         falls = self._settled_qmv(None, False) < _OFF_QMV
         self._chip.set_current_monitor(self._gain)
-        self._falls_when_off = self._falls_when_off or falls
-        return falls or not self._falls_when_off
+        if falls:
+            self._learned["imon_falls"] = True
+        return falls or not self._learned["imon_falls"]
 
     def _settled_qmv(self, gain: int | None, zero: bool) -> int:
         self._chip.set_current_monitor(gain, zero)

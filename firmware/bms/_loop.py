@@ -30,8 +30,10 @@ _EARLY_MS = const(2)  # how far a timer can run ahead of the millisecond tick
 _SETTLING_US = const(600)  # what the front end may count on between two steps
 _CHORES_MS = const(100)
 _GAUGE_MS = const(1000)
+_SAVE_GAUGE_AFTER_MS = const(5000)  # of rest, when the next pull of the trigger is not imminent
 _LONGEST_COUNT_MS = const(1500)  # keeps the count a small int through a stall
 _RESTART_MS = const(100)
+_MOST_LOST_MS = const(150)
 _WATCHDOG_MS = const(750)  # longer than a flash erase, and safe within a second
 _QUIET_BEFORE_WRITE_MS = const(50)
 _LONGEST_REST_MS = const(100_000_000)
@@ -52,6 +54,7 @@ class Loop:
         self.latches = Latches(settings)
         self.protection = Protection(settings, self.latches)
         self.black_box = BlackBox(self.readings, self.latches)
+        self.front_end.learned = self.black_box.state.setdefault("learned", {})
         self.protection.shorts = self.black_box.state.get("shorts", 0)
         self.gauge: Gauge | None = None
         try:
@@ -80,6 +83,7 @@ class Loop:
         self.rested_ms = 0
         self._restart_in_ms = 0
         self._chores_ms = 0
+        self._lost_ms = 0
         self._out_of_memory = False
         self._wrote = False
         self._errand = False
@@ -130,8 +134,8 @@ class Loop:
             if not periods or 0 <= ticks_diff(began_us, self._ended_us) < _SETTLING_US:
                 return  # callbacks queue up behind a stall, and nothing has settled between them
             self._due_ms = ticks_add(self._due_ms, periods * _PERIOD_MS)
-            if periods > 1 and not self._wrote:
-                self.overruns += 1
+            if (periods > 1 and not self._wrote) or self._lost_ms:
+                self._mind_lateness(periods)
             self._wrote = False
             self._step(periods * _PERIOD_MS)
             if not self._out_of_memory:
@@ -147,6 +151,18 @@ class Loop:
             # Only a reset frees a heap that is full of live objects, so let the watchdog run out.
             self._out_of_memory = isinstance(error, MemoryError)
             self.error = _with_heap(repr, error)
+
+    def _mind_lateness(self, periods: int) -> None:
+        """Steps that keep coming late feed the watchdog, yet stretch every delay."""
+        if periods == 1 or self._wrote:
+            self._lost_ms = max(self._lost_ms - _PERIOD_MS, 0)
+            return
+        self.overruns += 1
+        self._lost_ms += (periods - 1) * _PERIOD_MS
+        if self._lost_ms > _MOST_LOST_MS:
+            self._lost_ms = _MOST_LOST_MS
+            self.error = "something at the REPL holds the steps up"
+            self.front_end.stop(_INTERNAL_ERROR)
 
     def _step(self, elapsed_ms: int) -> None:
         running = self.front_end.running
@@ -187,11 +203,13 @@ class Loop:
             self._errand = True
         gates.drive(paths)
 
-        no_current = -self._rest_ma < readings.current_ma < self._rest_ma
-        if (no_current or latches.active & _CURRENT_MONITOR) and not paths & ~was_on:
-            self.rested_ms = min(self.rested_ms + elapsed_ms, _LONGEST_REST_MS)
-        else:
+        if abs(readings.current_ma) >= self._rest_ma and not latches.active & _CURRENT_MONITOR:
             self.rested_ms = 0
+            self._power.note_current()
+        elif paths & ~was_on:
+            self.rested_ms = 0  # a current may be about to start
+        else:
+            self.rested_ms = min(self.rested_ms + elapsed_ms, _LONGEST_REST_MS)
 
     def _do_chores(self, elapsed_ms: int) -> None:
         readings = self.readings
@@ -209,8 +227,8 @@ class Loop:
         if readings.drivable:
             front_end.balance = self._balancer.choose(readings, faults, self.rested_ms)
             front_end.charge_forbidden = latches.opened_by(faults & latches.lasting) & CHARGE != 0
-        if front_end.can_sleep:
-            self._sleepy = self._power.reason_to_sleep(readings, faults, self.rested_ms, elapsed_ms)
+        if front_end.can_sleep and front_end.chip:
+            self._sleepy = self._power.reason_to_sleep(readings, faults, elapsed_ms)
             self._errand = self._errand or self._sleepy is not None
 
     def _run_gauge(self, gauge: Gauge) -> None:
@@ -229,6 +247,8 @@ class Loop:
                     self._gauge_ms,
                     self.rested_ms,
                 )
+                if self.rested_ms > _SAVE_GAUGE_AFTER_MS and gauge.moved_far():
+                    self.black_box.outdated = True
         except Exception:  # whatever is wrong with the gauge, protection goes on
             self.gauge = None
             readings.warn(_GAUGE_FAILED, True)
@@ -258,15 +278,16 @@ class Loop:
     def _sleep(self, reason: str) -> None:
         self.gates.drive(0)
         self._led.off()
-        self.save(exact=True)
+        if self.may_write():
+            self.save(exact=True)
         self._power.restart()
-        self.asleep = reason
         self.front_end.stop(0)
         self._restart_in_ms = _RESTART_MS  # a chip that still answers by then has refused
         try:
             self.front_end.sleep()
+            self.asleep = reason
         except OSError:
-            pass  # it may be asleep already, and the restart finds out
+            pass  # the restart finds out why
 
 
 def _with_heap(function: Any, argument: Any) -> Any:

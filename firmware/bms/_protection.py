@@ -90,6 +90,7 @@ class Protection:
         self._since_short_ms = 0
         self._short_suspected = False
         self._since_scan_ms = 0
+        self._unrecovered = 0
         self._first_scan = True
         self.shorts = 0  # confirmed ones, each within a minute of the last
         self.exceeded = 0  # the faults whose limit is exceeded or whose trouble stands
@@ -111,8 +112,11 @@ class Protection:
         current_ma = readings.current_ma
         calm = self._calm_from_ma <= current_ma <= self._calm_to_ma and not readings.clipped
         if not calm or paths_on != BOTH or self._timing_current:
-            stopped_by = CHARGE if current_ma > 0 else DISCHARGE
-            readings.leak_ma = 0 if paths_on & stopped_by else current_ma
+            if current_ma > 0:  # with no charger it is a braking motor, which no FET can stop
+                accounted_for = paths_on & CHARGE or not readings.charger
+            else:
+                accounted_for = paths_on & DISCHARGE
+            readings.leak_ma = 0 if accounted_for else current_ma
             self._check_current(readings, elapsed_ms)
 
         self._since_scan_ms += elapsed_ms
@@ -176,6 +180,7 @@ class Protection:
 
     def _check_scan(self, readings: Readings, elapsed_ms: int) -> None:
         latches = self._latches
+        blind = latches.active | readings.trouble
         unrecovered = 0
         imminent = 0
         for limit in self._scan_limits:
@@ -185,9 +190,11 @@ class Protection:
                 self._time(limit, over, elapsed_ms, self._first_scan)
                 if over:
                     imminent |= limit.bit
-            if latches.active and (value > limit.release or latches.active & limit.blinded_by):
+            if latches.active and (value > limit.release or blind & limit.blinded_by):
                 unrecovered |= limit.bit
-        latches.review(readings, unrecovered, imminent, elapsed_ms)
+        # A release needs two good scans: a sensor that has just failed is found out by the second.
+        latches.review(readings, unrecovered | self._unrecovered, imminent, elapsed_ms)
+        self._unrecovered = unrecovered
 
         if self.shorts:
             self._since_short_ms += elapsed_ms

@@ -28,7 +28,10 @@ _BALANCING_STEPS = const(12)
 _SURROUNDINGS_MS = const(90)
 
 _STEADY_MA = const(200)
-_CREEP_MV = const(5)  # how far a cell may move in a scan on taps that the load disturbed
+_CALM_MS = const(500)
+# How far a cell may move in a scan, on taps that the load disturbed
+_FIRST_CREEP_MV = const(5)
+_MOST_CREEP_MV = const(160)
 
 # What an uncalibrated reading of cell n can be out by: 2n - 1 taps at 1 % of 4.25 V with the
 # ADC's share, and then the reference and the divider.
@@ -53,6 +56,8 @@ class TapFrontEnd(FrontEnd):
         self._undivide = 4096 * (upper + lower) // lower
         self._rises = [0] * (settings["cells"] + 1)  # in 16ths of a millivolt, as are the taps
         self._cells_mv = [0] * (settings["cells"] + 1)
+        self._creeps_mv = [0] * (settings["cells"] + 1)
+        self._calm_ms = _CALM_MS
         self._since_surroundings_ms = 0
         self._vout_stuck = False
 
@@ -64,6 +69,7 @@ class TapFrontEnd(FrontEnd):
         self.chip.select_tap(None)
         self._bleed(0)
         self._read_surroundings()
+        self.readings.charger = bool(self._charger.value())
         self.readings.report(_CURRENT_MONITOR, not self.current.rezero())
 
     def _watch(self, paths_on: int, elapsed_ms: int) -> None:
@@ -71,6 +77,9 @@ class TapFrontEnd(FrontEnd):
         if readings.trouble & _CURRENT_MONITOR and not paths_on:
             readings.report(_CURRENT_MONITOR, not self.current.rezero())
         self.current.read()
+        # Under PWM two samples can agree by chance, so the current must have been calm for a while.
+        calm = abs(readings.current_ma - readings.previous_ma) < _STEADY_MA
+        self._calm_ms = min(self._calm_ms + elapsed_ms, _CALM_MS) if calm else 0
         if readings.clipped < 0 and paths_on:
             readings.short = CONFIRMED  # up to 10 ms late, but there is no comparator
         readings.charger = bool(self._charger.value())
@@ -107,7 +116,9 @@ class TapFrontEnd(FrontEnd):
                 self.current.read()
                 after_ma = readings.current_ma
                 moved_ma = max(abs(after_ma - last_before_ma), abs(before_ma - last_after_ma))
-                self._recover_cell(index, tap, tap - last_tap, moved_ma < _STEADY_MA)
+                self._recover_cell(
+                    index, tap, tap - last_tap, moved_ma < _STEADY_MA and self._calm_ms >= _CALM_MS
+                )
                 last_tap = tap
                 last_before_ma = before_ma
                 last_after_ma = after_ma
@@ -125,10 +136,18 @@ class TapFrontEnd(FrontEnd):
         return (qmv * (trim >> 1) >> 13) * self._undivide >> 12
 
     def _recover_cell(self, index: int, tap: int, rise: int, steady: bool) -> None:
+        creep_mv = 0
         if index and not steady and self.readings.drivable:
-            # Keep the last rise, but let it creep: a restless load must not hide a failing cell.
-            most = 16 * _CREEP_MV // index
-            rise = self._rises[index] + max(min(rise - self._rises[index], most), -most)
+            # Keep the last rise, but creep towards the new one: a restless load must not hide a
+            # failing cell. The creep doubles for as long as the scans pull the same way.
+            pull_mv = (rise - self._rises[index]) * index >> 4
+            last_mv = self._creeps_mv[index]
+            most_mv = _FIRST_CREEP_MV
+            if pull_mv * last_mv > 0:
+                most_mv = min(max(2 * abs(last_mv), most_mv), _MOST_CREEP_MV)
+            creep_mv = max(min(pull_mv, most_mv), -most_mv)
+            rise = self._rises[index] + 16 * creep_mv // index
+        self._creeps_mv[index] = creep_mv
         self._rises[index] = rise
         self._cells_mv[index] = tap + index * rise + 8 >> 4
 

@@ -166,3 +166,36 @@ def test_nor_does_a_stored_state_that_makes_no_sense():
     pack._flash.files["state.rec"] = encode({"gauge": [2900, "?"]})
     pack.run(400)
     assert (paths(pack), pack.bms.status()["warnings"]) == ("both", ["gauge"])
+
+
+@pytest.mark.parametrize("chemistry", ["nmc", "lfp"])
+def test_a_wake_soon_after_a_heavy_load_keeps_the_count(chemistry):
+    bench = CellAndGauge(chemistry, 100)
+    bench.run(0, 10)
+    bench.run(-9, 480)
+    bench.run(0, 60)
+    woken = CellAndGauge(chemistry, 50, stored=bench.gauge.stored())
+    woken.cell = bench.cell
+    woken.run(0, 300)
+    assert woken.error < 3
+
+
+def test_a_days_offset_at_rest_is_not_counted():
+    bench = CellAndGauge("lfp", 100)
+    bench.run(0, 10)
+    bench.run(-3, 1400)
+    bench.run(0, 1800)
+    before = bench.gauge.soc
+    for _ in range(20_000):
+        bench.gauge.update(3297, -40, 250, -40_000, 1000, 60_000)
+    assert bench.gauge.soc == before
+
+
+def test_the_count_is_stored_at_rest_once_it_has_moved():
+    pack = Simulation(capacity_mah=500, cells=3, idle_sleep_s=0)
+    pack.run(2000)
+    pack.load(3, 40_000)
+    pack.remove_load(7000)
+    assert pure("_store").decode(pack._flash.files["state.rec"])["gauge"][
+        1
+    ] / 10_000 == pytest.approx(soc(pack), abs=1)

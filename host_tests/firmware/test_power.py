@@ -65,3 +65,15 @@ def test_idle_sleep_can_be_turned_off():
     pack = Simulation(idle_sleep_s=0, cells=3)
     pack.run(65_000)
     assert paths(pack) == "both"
+
+
+def test_a_pack_that_a_trouble_holds_off_still_sleeps():
+    pack = Simulation(idle_sleep_s=5)
+    pack.inject("gate_stuck_low", ms=6000)
+    assert pack.asleep
+
+
+def test_so_does_one_with_no_settings():
+    pack = Simulation(start=False)
+    pack._flash.files.clear()
+    assert time_until(pack, lambda: pack.asleep, 610_000, 1000) > 590_000

@@ -70,3 +70,35 @@ def test_no_module_but_its_own_names_a_chip(root):
     for name in ("_protection", "_latches", "_gates", "_balancer", "_power", "_loop"):
         source = (root / "firmware" / "bms" / f"{name}.py").read_text()
         assert not [word for word in ("FRONT_END", "ht7q", "ht32", "ah8815") if word in source]
+
+
+@pytest.mark.parametrize(("period_us", "duty"), [(203, 0.8), (501, 0.8), (1003, 0.9), (7777, 0.5)])
+def test_a_pwm_load_does_not_trip_a_healthy_pack(period_us, duty):
+    pack = Simulation("pico_ht7q1520", cells=8)
+    pack.set_soc(60, 600)
+    pack.load(8)
+    circuit, clock = pack._circuit, pack._hardware.clock
+    sample = pack._hardware.sample
+
+    def chopped(pin):
+        circuit.current_a = -8.0 * (clock.now_us % period_us < duty * period_us)
+        sample(pin)
+
+    pack._hardware.sample = chopped
+    stays(pack, "both", 30_000)
+
+
+def test_a_cell_that_collapses_under_a_restless_load_trips_within_four_seconds():
+    pack = Simulation("pico_ht7q1520", cells=8)
+    pack.hold_cells(3700, 600)
+    pack.hold_cells(2500, cell=8)
+    for step in range(400):
+        pack.load(3 + step % 6, 10)
+    assert pack.faults == ["cell_undervoltage"]
+
+
+def test_a_leak_at_start_does_not_become_the_zero():
+    pack = Simulation("pico_ht7q1520", start=False)
+    pack.inject("fet_welded", "DCN")
+    pack.charge(0.7, 600)
+    assert pack.bms.status()["current_ma"] == pytest.approx(700, abs=100)

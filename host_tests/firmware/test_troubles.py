@@ -184,3 +184,74 @@ def test_the_led_blinks_the_faults_code(cause, long, short):
     one_code = [code for code in lit.split(" " * 25) if code.strip()][1]
     flashes = [len(flash) > 10 for flash in one_code.split()]
     assert flashes == [True] * long + [False] * short
+
+
+def test_a_stuck_imon_is_still_known_after_sleep():
+    pack = Simulation(idle_sleep_s=5)
+    pack.inject("imon_stuck", 0.5, 6000)
+    assert pack.asleep
+    pack.load(40)
+    stays(pack, "none", 2000)
+    assert pack.faults == ["current_monitor"]
+
+
+@pytest.mark.parametrize(
+    ("cause", "sensor"),
+    [
+        (lambda pack: pack.set_temperature(fet_c=100), "fet_thermistor_open"),
+        (lambda pack: pack.set_temperature(65), "cell_thermistor_open"),
+        (lambda pack: pack.hold_cells(4300), "vout_stuck"),
+    ],
+)
+def test_a_sensor_that_fails_releases_nothing(cause, sensor):
+    pack = Simulation()
+    cause(pack)
+    pack.run(4500)
+    for lasts_ms in (110, 170, 500):
+        pack.inject(sensor)
+        for step in range(200):
+            if step * 10 == lasts_ms:
+                pack.repair(sensor)
+            pack.run(10)
+            assert not pack.charge_on
+
+
+def test_garbage_during_a_restart_does_not_leave_the_charge_pump_off():
+    pack = Simulation()
+    chip = pack._hardware.chip
+    store = chip._store
+    chip._store = lambda register, value: store(register, value ^ (register == 4))
+    pack.inject("front_end_reset", ms=15)
+    chip._store = store
+    chip.registers[4] ^= 1
+    recovers(pack, 2000)
+
+
+def test_a_braking_motor_is_not_a_stuck_fet():
+    pack = Simulation()
+    pack.hold_cells(4300, 1300)
+    pack._circuit.watchers.insert(0, lambda: setattr(pack._circuit, "current_a", 2.0))
+    pack.run(3000)
+    assert (pack.bms.status()["current_ma"] > 1900, pack.faults) == (True, ["cell_overvoltage"])
+
+
+def test_steps_that_keep_coming_late_turn_the_gates_off():
+    pack = Simulation()
+
+    def hold_up(ms):
+        pack._hardware.clock.advance(ms * 1000)
+        pack.run(2)
+
+    hold_up(120)
+    stays(pack, "both", 500)
+    for _ in range(3):
+        hold_up(100)
+    assert (paths(pack), pack.faults) == ("none", ["internal_error"])
+    recovers(pack, 1500)
+
+
+def test_sleep_cuts_a_discharge_gate_whose_input_is_stuck_high():
+    pack = Simulation()
+    pack.inject("gate_stuck_high", "DN0")
+    pack.load(40, 1400, trigger=False)
+    assert (pack.current_a, pack.asleep) == (0, True)

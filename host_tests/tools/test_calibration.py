@@ -74,7 +74,7 @@ def test_calibration_takes_out_a_corner_and_survives_a_reset():
     ("cell_mv", "readings_v", "message"),
     [
         (3850, [3.85] * 4, "5 cells, but 4"),
-        (3850, [38.5] * 5, "not within 3.0 to 4.4"),
+        (3850, [38.5] * 5, "not within 2.5 to 4.4"),
         (3850, [3.85, 3.85, 3.58, 3.85, 3.85], "cell 3 is over 2.5 %"),
         (3850, [3.80, 3.85, 3.85, 3.85, 3.90], "disagree"),
         (4128, [4.128] * 5, "wide codes"),
@@ -85,6 +85,15 @@ def test_implausible_readings_are_refused(cell_mv, readings_v, message):
     pack.hold_cells(cell_mv, 300)
     with pytest.raises(ValueError, match=message):
         calibration.calibrate_cells(caller(pack), True, lambda _: readings_v)
+
+
+def test_on_taps_a_slip_in_one_cell_is_caught_by_the_total():
+    pack = Simulation("pico_ht7q1520", cells=8)
+    pack.hold_cells(3810, 500)
+    with pytest.raises(InputError, match=r"add up to 29\.880 V"):
+        calibration.calibrate_cells(
+            caller(pack), True, lambda _: [3.81] * 7 + [3.21], lambda: 30.48
+        )
 
 
 def test_a_pack_that_is_not_at_rest_is_refused():

@@ -156,3 +156,16 @@ def test_the_gauge_beats_its_target_on_a_real_cycle_that_was_left_out(shared_dat
         axis=0
     )
     assert ours < 1.5 < baseline
+
+
+def test_fit_refuses_a_recording_that_does_not_start_full(packwarden, tmp_path):
+    _record_a_cell(
+        tmp_path / "run.csv", {**built_in("nmc"), "ocv_mv": list(range(3200, 3901, 35))}, 2.9
+    )
+    assert "must start with a full cell" in packwarden("fit", "run.csv")[2]
+
+
+def test_rows_far_apart_still_trip(replay):
+    rows, output = replay(HEAD + "0,1,25,4.1\n900,1,70,4.5\n")
+    assert "cell_overvoltage" in rows[1]["faults"]
+    assert "taken as sleep" in output

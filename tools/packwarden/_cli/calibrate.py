@@ -22,6 +22,11 @@ def configure(parser: ArgumentParser) -> None:
         metavar="AMPS",
         help="the multimeter's reading of a steady load, instead of being asked",
     )
+    parser.add_argument(
+        "--total",
+        metavar="VOLTS",
+        help="with --cells on a board with taps: the whole pack's voltage",
+    )
     parser.add_argument("--reset", action="store_true", help="forget the calibration")
 
 
@@ -31,6 +36,11 @@ def run(options: Namespace) -> None:
     given_v = [parse_reading(text, "V") for text in options.cells or ()]
     amps = None if options.current is None else parse_reading(options.current, "A")
     guided = not given_v and amps is None
+
+    def total_v() -> float:
+        if options.total:
+            return parse_reading(options.total, "V")
+        return _ask("As a check, the whole pack, in V: ", "V") or 0
 
     with Connection(find_port(options.port)) as connection:
         connection.require_firmware()
@@ -48,7 +58,10 @@ def run(options: Namespace) -> None:
         if guided or given_v:
             rp2040 = connection.evaluate("sys.platform", "import sys") == "rp2"
             trims = calibration.calibrate_cells(
-                call, rp2040, lambda read_mv: given_v or _ask_cells(read_mv)
+                call,
+                rp2040,
+                lambda read_mv: given_v or _ask_cells(read_mv),
+                total_v if guided or options.total else None,
             )
             calibration.store(call, {"cell_trims": trims}, print)
             print("Stored the cells' corrections:", _percentages(trims))

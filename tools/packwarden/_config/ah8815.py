@@ -14,6 +14,7 @@ VARIANTS = {
     "ah8815af": ("lfp", 3650, 3650, 2200, 2700),
 }
 _LEVEL_1_MV = 100
+_SHORTEST_SHORT_US = 100
 
 
 def limits(variant: str, values: Mapping[str, Any]) -> dict[str, Any]:
@@ -54,6 +55,7 @@ def limits(variant: str, values: Mapping[str, Any]) -> dict[str, Any]:
 def where_it_trips_first(values: Mapping[str, Any]) -> Iterator[str]:
     """Warnings for a pack with an AH8815 in series, which may trip anywhere in its tolerance."""
     chip = limits(values["protector"], values)
+    slow = []
     per_mv = 1 / values["shunt_mohm"]
     for key, sign, tolerance in (
         ("cell_overvoltage_mv", 1, 25),
@@ -71,12 +73,19 @@ def where_it_trips_first(values: Mapping[str, Any]) -> Iterator[str]:
                 f"the AH8815 may trip first, at {earliest:.4g}: set {key} "
                 f"{'below' if sign > 0 else 'above'} that, not {values[key]:g}"
             )
-        delay_key = key.rpartition("_")[0] + "_delay_ms"
-        if values.get(delay_key, 0) > chip.get(delay_key, 0):
-            yield (
-                f"the AH8815 may trip first, after {chip[delay_key]} ms: {delay_key} is "
-                f"{values[delay_key]}"
+        # Past both levels, the shorter delay wins. The firmware's can run two samples over.
+        fault, _, unit = key.rpartition("_")
+        if fault == "short_circuit":
+            delay_key, longest = "short_circuit_delay_us", _SHORTEST_SHORT_US
+        else:
+            delay_key = f"{fault}_delay_ms"
+            longest = round(chip[delay_key] * (0.5 if unit == "c" else 0.7)) - (
+                20 if unit == "a" else 200
             )
+        if values[delay_key] > longest:
+            slow.append(f"{delay_key} to {longest}")
+    if slow:
+        yield f"the AH8815 may be the quicker past both levels, unless you cut {', '.join(slow)}"
 
 
 def _celsius(share: float, r1_ohm: float) -> float:

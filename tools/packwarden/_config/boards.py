@@ -45,7 +45,7 @@ FRONT_ENDS = {
     "ht7q2552": FrontEnd(
         "HT7Q2552",
         ("_ht7q2552", "_imon", "_alarm", "_bus"),
-        ("I2C", "INTB", "BALANCE_REGISTER"),
+        ("I2C", "INTB", "BALANCE_OFF", "SLEEP"),
         ("balancer", "sleep", "gate_status", "short_lock", "zeroing"),
     ),
     "ht7q1520": FrontEnd(
@@ -54,7 +54,7 @@ FRONT_ENDS = {
     "ht32f61630": FrontEnd(
         "HT32F61630",
         ("_ht32f61630", "_taps", "_amplifier", "_bus"),
-        ("I2C", "BALANCE_REGISTER", *_TAP_NEEDS),
+        ("I2C", "BALANCE_OFF", "SLEEP", *_TAP_NEEDS),
         ("balancer", "sleep"),
     ),
 }

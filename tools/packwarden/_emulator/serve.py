@@ -34,6 +34,9 @@ class Server:
     def serve(self) -> None:
         """Runs until interrupted. The scenario waits for the firmware to turn a gate on."""
         pico = self._pico
+        for event in self._scenario.events() if self._scenario else ():
+            if event.at_s == 0:
+                event.act(pico)  # so that the firmware boots into the scene
         while not (pico.discharge_on or pico.charge_on):
             self._run(_SLICE_MS)
         for at_ms, event in self._events(pico.time_ms):

@@ -136,8 +136,13 @@ def as_model(solution: Floats, capacity_mah: float, name: str) -> dict[str, Any]
         ocv_mv[row] = min(ocv_mv[row], ocv_mv[row + 1] - 1)
     if not 1500 <= ocv_mv[0] <= ocv_mv[-1] <= 4500:
         raise InputError(
-            f"the fit gives {ocv_mv[0]} to {ocv_mv[-1]} mV, which is no lithium cell: check "
-            "the units and the current's sign"
+            f"the fit gives {ocv_mv[0]} to {ocv_mv[-1]} mV, which is no lithium cell: record "
+            "loads that change, with rests between"
+        )
+    if 3700 < ocv_mv[-1] < 4050:
+        raise InputError(
+            f"the fit makes the cell full at {ocv_mv[-1]} mV: each recording must start "
+            "with a full cell"
         )
     tables = 1000 * solution[len(OCV_PERCENT) :].reshape(
         len(PARTS), len(OHM_CELSIUS), len(OHM_PERCENT)

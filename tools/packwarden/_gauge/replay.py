@@ -7,7 +7,7 @@ from typing import Any
 from .._csv import cell_columns
 from .._firmware import pure
 from .._logs import Sample
-from .._report import fault_lines
+from .._report import fault_lines, timeline_line
 
 _STEP_MS = 10
 _SCAN_MS = 100
@@ -46,13 +46,26 @@ class Replay:
             woken = position == 0 or due_ms - self._now_ms > _GAP_MS
             if woken:
                 self._now_ms = due_ms - _STEP_MS
-                self._gauge.doubt()
+                self._wake(sample, position)
             while self._now_ms < due_ms - _STEP_MS:
                 self._step(False)
             self._take(sample)
             if self._now_ms < due_ms:
                 self._step(woken)
             yield self._row(sample)
+
+    def _wake(self, sample: Sample, position: int) -> None:
+        """As on the board, a limit that the first scan finds exceeded trips at once."""
+        if position:
+            self._say(
+                timeline_line(
+                    sample.time_s, "power", "after a gap of over 10 minutes, taken as sleep"
+                )
+            )
+        self._gauge.doubt()
+        self._readings.drivable = 0
+        self._protection.update(self._readings, self._paths, 0)
+        self._readings.drivable = _BOTH
 
     def _take(self, sample: Sample) -> None:
         readings = self._readings

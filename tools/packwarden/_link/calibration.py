@@ -11,7 +11,8 @@ from .connection import BoardError, Connection
 Call = Callable[..., Any]
 """Calls a function of the board's _calibrate module, by name."""
 
-_USABLE_MV = (3000, 4400)
+_USABLE_MV = (2500, 4400)
+_SUM_WITHIN_MV = 40
 _MOST_DRIFT = 0.0015
 _MOST_DISAGREEMENT = 0.022  # between channels, which share the reference and the ADC
 _LEAST_CURRENT_A = 1
@@ -44,9 +45,13 @@ def parse_reading(text: str, unit: str) -> float:
 
 
 def calibrate_cells(
-    call: Call, rp2040: bool, readings_v: Callable[[list[int]], Sequence[float]]
+    call: Call,
+    rp2040: bool,
+    readings_v: Callable[[list[int]], Sequence[float]],
+    total_v: Callable[[], float] | None = None,
 ) -> list[int]:
-    """`readings_v` gets the board's readings, and returns the multimeter's."""
+    """`readings_v` gets the board's readings, and returns the multimeter's. `total_v` is the
+    whole pack's, which only a board with taps asks for."""
     before = call("measure_cells")
     for cell, level in enumerate(before["levels"], 1):
         if rp2040 and any(abs(level - wide) < _WIDE_CODE_LEVELS for wide in _RP2040_WIDE_LEVELS):
@@ -62,7 +67,17 @@ def calibrate_cells(
     for cell, mv in enumerate(true_mv, 1):
         if not _USABLE_MV[0] <= mv <= _USABLE_MV[1]:
             raise InputError(
-                f"cell {cell}: {mv / 1000:g} V is not within 3.0 to 4.4 V, which calibration needs"
+                f"cell {cell}: {mv / 1000:g} V is not within 2.5 to 4.4 V, which calibration needs"
+            )
+
+    if before["taps"]:
+        # A slip in cell n moves its tap by only an nth, which the board would take for tolerance.
+        if total_v is None:
+            raise InputError("a board with taps also needs the whole pack's voltage: give --total")
+        if abs(1000 * total_v() - sum(true_mv)) > _SUM_WITHIN_MV:
+            raise InputError(
+                f"the cells add up to {sum(true_mv) / 1000:.3f} V, unlike the whole pack: "
+                "measure again"
             )
 
     after = call("measure_cells")

@@ -19,7 +19,7 @@ def _bar(fraction: float, colour: str) -> Text:
 
 
 def _switch(on: bool) -> Text:
-    return Text(" ON ", "bold black on green") if on else Text(" OFF ", "bold white on red")
+    return Text(" ON ", "#000000 on green") if on else Text(" OFF ", "bold white on red")
 
 
 def _cells(status: dict[str, Any]) -> Table:

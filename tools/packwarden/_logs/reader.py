@@ -210,8 +210,9 @@ class Log:
     def _read_units_row(self) -> None:
         self._data_line = self._heading_line + 1
         line, row = next(self._data_rows(), (0, []))
-        current = self._columns["current"]
-        if row and squeeze(row[current.index]) in current.units:
+        if row and any(
+            squeeze(row[column.index]) in column.units for column in self._columns.values()
+        ):
             self._data_line = line + 1
             for role, column in self._columns.items():
                 self._columns[role] = replace(

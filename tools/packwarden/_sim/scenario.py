@@ -133,7 +133,7 @@ def _check_fault_value(fault: str, value: Any, cells: int, registers: int) -> No
         "imon_stuck": (0, 5),
     }
     choices = {
-        "bus_glitch": ("nack", "garbage"),
+        "bus_glitch": ("nack", "data", "garbage"),
         **dict.fromkeys(("gate_stuck_high", "gate_stuck_low", "fet_welded"), GATES),
     }
     if fault in ranges:

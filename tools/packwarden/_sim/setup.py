@@ -7,6 +7,8 @@ from .._config.cell_models import for_simulator
 from .._config.pack import Pack
 from .._config.settings import encode, make_settings
 
+_FIRMWARES_OWN = ("BALANCE_OFF", "SLEEP")
+
 
 def describe(board: Board, pack: Pack, calibrated: bool = True) -> dict[str, Any]:
     """A board with taps is simulated as `packwarden calibrate` leaves one with ideal parts."""
@@ -15,7 +17,7 @@ def describe(board: Board, pack: Pack, calibrated: bool = True) -> dict[str, Any
         fits = [board.wiring["FRONT_END"], pack["cells"]]
         records["calibration.rec"] = {"fits": fits, "cell_trims": [1 << 16] * pack["cells"]}
     return {
-        "board": board.wiring,
+        "board": {key: value for key, value in board.wiring.items() if key not in _FIRMWARES_OWN},
         "cells": pack["cells"],
         "capacity_ah": pack["capacity_mah"] / 1000,
         "cell_model": for_simulator(pack.cell_model),

@@ -66,7 +66,9 @@ def calibrate(pack: Simulation) -> None:
     def call(function: str, *arguments: Any) -> Any:
         return getattr(pack.bms._load("_calibrate"), function)(pack.bms._running, *arguments)
 
-    trims = calibrate_cells(call, True, lambda _: [mv / 1000 for mv in pack.cells_mv])
+    trims = calibrate_cells(
+        call, True, lambda _: [mv / 1000 for mv in pack.cells_mv], lambda: sum(pack.cells_mv) / 1000
+    )
     call("store", {"cell_trims": trims})
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from ..sim import Simulation
 
 _SHORT_A = 51
+_TAPS_AFTER_A_LOAD_STEP_MS = 500  # as docs/chips.md states
 _CUT_BY_THE_CHIP_MS = 0.3
 
 
@@ -20,7 +21,10 @@ class Verdict:
 
 
 class Judge:
-    def __init__(self, pack: Simulation, scan_ms: float) -> None:
+    def __init__(self, pack: Simulation) -> None:
+        front_end = pack._board.front_end
+        voltage_ms = 1000 + 2 * front_end.scan_ms(len(pack.cells_mv))
+        voltage_ms += _TAPS_AFTER_A_LOAD_STEP_MS if front_end.taps else 0
         self._pack = pack
         self._hardware = pack._hardware
         self.verdict = Verdict()
@@ -34,8 +38,8 @@ class Judge:
             "short": _CUT_BY_THE_CHIP_MS,
             "stall": 120,
             "overload": 1020,
-            "overcharge": 1000 + 2 * scan_ms,
-            "overdischarge": 1000 + 2 * scan_ms,
+            "overcharge": voltage_ms,
+            "overdischarge": voltage_ms,
         }
         pack._circuit.watchers.append(self.look)
         drive = self._hardware.drive

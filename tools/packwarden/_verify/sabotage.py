@@ -61,8 +61,8 @@ SABOTAGES = (
     Sabotage(
         "IMON falling when off",
         "bms/_imon.py",
-        "return falls or not self._falls_when_off",
-        "return True",
+        "return falls or not",
+        "return True or not",
         "imon_stuck",
     ),
     Sabotage(
@@ -90,7 +90,7 @@ SABOTAGES = (
     Sabotage(
         "watching open FETs",
         "bms/_protection.py",
-        "0 if paths_on & stopped_by else current_ma",
+        "0 if accounted_for else current_ma",
         "0",
         "fet_welded",
     ),

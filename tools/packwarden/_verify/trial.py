@@ -59,7 +59,7 @@ FAULTS = (
     Fault("bus_hang", Expect.OFF, 200, "I2C"),
     Fault("bus_garbage", Expect.OFF, 200, "I2C"),
     Fault("sda_held", Expect.OFF_ONCE, 200, "I2C"),
-    Fault("bus_glitch", Expect.ON, 0, "I2C", ("nack", "garbage")),
+    Fault("bus_glitch", Expect.ON, 0, "I2C", ("nack", "data", "garbage")),
     Fault("cell_thermistor_open", Expect.OFF, 1250, "cell_thermistor"),
     Fault("cell_thermistor_short", Expect.OFF, 1250, "cell_thermistor"),
     Fault("fet_thermistor_open", Expect.OFF, 1250, "fet_thermistor"),
@@ -129,7 +129,7 @@ class _Trial:
         self._pack = pack
         self._hardware = pack._hardware
         self._chance = random.Random(case.seed)
-        self._judge = Judge(pack, pack._board.front_end.scan_ms(case.cells))
+        self._judge = Judge(pack)
         self.verdict = self._judge.verdict
         self._value = self._choose_value()
         self._injected_ms: float | None = None

@@ -49,7 +49,7 @@ LASTING = {
 MOMENTARY = {
     "front_end_reset": True,
     "bit_flip": (3, 6),  # register, bit
-    "bus_glitch": "nack",  # or "garbage": one transfer
+    "bus_glitch": "nack",  # or "data" or "garbage": one transfer
     "sda_held": True,  # until SCL is clocked
 }
 
@@ -155,6 +155,10 @@ class Hardware:
             ):
                 return NACK
         return 0 if address == self.chip.address and self.chip.awake else NACK
+
+    def refuses_data(self) -> bool:
+        """A byte after the address goes unacknowledged, which MicroPython does not raise."""
+        return self.broken.get("bus_glitch") == "data" and bool(self.broken.pop("bus_glitch"))
 
     def read(self, count: int) -> bytes:
         data = self.chip.read(count)

@@ -133,12 +133,17 @@ class I2C:
     def writeto_mem(self, address: int, register: int, data: bytes) -> None:
         self.writeto(address, bytes((register,)) + bytes(data))
 
-    def writeto(self, address: int, data: bytes) -> None:
+    def writeto(self, address: int, data: bytes) -> int:
         self._address(address, 1 + len(data))
+        if self.mcu.hardware.refuses_data():
+            return 0
         self.mcu.hardware.chip.write(bytes(data))
+        return len(data)
 
     def readfrom_mem_into(self, address: int, register: int, into: bytearray) -> None:
         self._address(address, 3 + len(into))
+        if self.mcu.hardware.refuses_data():
+            return
         self.mcu.hardware.chip.write(bytes((register,)))
         into[:] = self.mcu.hardware.read(len(into))
 

@@ -116,6 +116,8 @@ class HT32F61630Model(_TapChip):
         return [(0, bit) for bit in (0, 1, 2, 5, 7)] + [(1, bit) for bit in range(8)]
 
     def _fetch(self, start: int, count: int) -> "list[int]":
+        if count > 1:
+            self.forbid("a burst read, which the datasheet does not offer")
         control = self.registers[0] & 0b10111111 | self._hvwk << 6
         return [control, self.registers[1]][start : start + count]
 
