@@ -25,7 +25,7 @@ _Symbol = tuple[str, str]  # module, name
 
 
 def link(files: Mapping[str, Path]) -> dict[str, str]:
-    """Source text by place on the board. What lies outside bms/ passes through."""
+    """Source text by place on the board. The drivers stay modules of their own."""
     texts = {place: path.read_text(encoding="utf-8") for place, path in files.items()}
     modules = {
         Path(place).stem: _Module(Path(place).stem, text)
@@ -40,8 +40,15 @@ def link(files: Mapping[str, Path]) -> dict[str, str]:
         trees[name] = ast.Module(symbols.resolved(name), [])
     _shorten_private_attributes(trees[_PACKAGE])
     _shorten_parameters(list(trees.values()))
+    for tree in trees.values():
+        _intern_keys(tree)
 
     linked = {place: text for place, text in texts.items() if not place.startswith("bms/")}
+    for place in linked:
+        if place.startswith("lib/"):
+            driver = ast.parse(linked[place])
+            _shorten_private_attributes(driver)
+            linked[place] = ast.unparse(driver)
     return linked | {
         f"bms/{name}.py": ast.unparse(ast.fix_missing_locations(trees[name]))
         for name in sorted(trees)
@@ -195,6 +202,17 @@ class _Symbols(ast.NodeTransformer):
         if node.id in self._module.globals:
             return self._reference((self._module.name, node.id), node.ctx)
         return node
+
+
+def _intern_keys(tree: ast.Module) -> None:
+    """A long string takes half the heap once the compiler has also met it as a name."""
+    strings = {
+        part.value
+        for part in ast.walk(tree)
+        if isinstance(part, ast.Constant) and isinstance(part.value, str)
+    }
+    if keys := sorted(text for text in strings if len(text) > 10 and text.isidentifier()):
+        tree.body[:0] = ast.parse(f"if False: {', '.join(keys)}").body
 
 
 def _is_private(name: str) -> bool:

@@ -9,7 +9,7 @@ import rich
 from rich.box import MARKDOWN
 from rich.table import Table
 
-from .._config.boards import load_board
+from .._config.boards import load_board, names
 from .._config.pack import load_pack
 from .._emulator.image import find_image
 from .._emulator.pico import EmulatedPico
@@ -152,11 +152,15 @@ def main() -> int:
 
     pico, boot_ms = _boot(image, "pico")
     load, longest_ms = _busiest(pico)
+    pico.evaluate("bms.status()")  # its code stays loaded, as it would after a monitor
     heap, allocated = map(int, pico.execute(_COUNT_ALLOCATION).split())
     long_burst_us, short_burst_us, plain_us = map(float, pico.execute(_TIME_SAMPLING).split())
     hard_us = _worst_cut_us(pico, 12)
     pico.execute(_SOFT_IRQ)
     soft_us = _worst_cut_us(pico, 4)
+    others = [
+        (name, _busiest(_boot(image, name)[0])) for name in names() if name.startswith("pico_")
+    ]
     pyboard = build_image(load_board("pyboard"), load_pack())
     pyboard_kib = sum(ceil(len(content) / 512) / 2 for content in pyboard.values())
 
@@ -177,6 +181,11 @@ def main() -> int:
         ("heap in use", heap / 1024, 48, "KiB", f"bare-bones image {bare_heap / 1024:.1f} KiB"),
         ("Pyboard image, in sectors", pyboard_kib, 60, "KiB", "its flash disk 95 KiB"),
     ]
+    for name, (load, longest_ms) in others:
+        rows += [
+            (f"CPU load, {name}", load, 25, "%", ""),
+            (f"longest step, {name}", longest_ms, 5, "ms", ""),
+        ]
     table = Table("figure", "measured", "limit", "beside", box=MARKDOWN)
     for name, value, limit, unit, beside in rows:
         missed = " MISSED" if limit is not None and value > limit else ""
