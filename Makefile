@@ -5,7 +5,7 @@ BIN := .venv/bin
 export BOARD PACK PORT
 TARGET = --board "$$BOARD" $(if $(PACK),--pack "$$PACK")
 
-.PHONY: sim build deploy emulate test test-emulated campaign soak bench accuracy gauge lint clean
+.PHONY: sim build deploy emulate test test-emulated campaign soak bench accuracy gauge docs lint clean
 
 sim: .venv/base
 	$(BIN)/packwarden sim $(TARGET)
@@ -26,7 +26,7 @@ test: .venv/dev
 	$(BIN)/pytest -n auto
 	$(BIN)/pytest -n auto -q host_tests/firmware --cov -k 'not (pyboard or 3s or 8s or any_ or sequence or flapping or gauge or ah8815 or conformance or taps)'
 
-campaign soak: .venv/base
+campaign soak docs: .venv/base
 	$(BIN)/python -m packwarden._verify.$@
 
 bench: .venv/emulator

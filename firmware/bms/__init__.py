@@ -9,13 +9,11 @@ if TYPE_CHECKING:
     from ._loop import Loop
 
 _running: Loop | None = None
-_halted = "main.py has not run since the last reset: reset the board, or press Ctrl-D"
-_halted_faults = 0
 
 
 def start(board: Any, port: Any) -> None:
     """Protect the pack from a timer. If that is impossible, leave the gates off and say why."""
-    global _running, _halted, _halted_faults
+    global _running
     from micropython import alloc_emergency_exception_buf
 
     from . import _store
@@ -23,35 +21,29 @@ def start(board: Any, port: Any) -> None:
     if _running:
         return
     alloc_emergency_exception_buf(100)
-
     settings = _store.read("settings.rec")
     if not settings or settings["front_end"] != board.FRONT_END:
-        fault = "settings"
-        _halted = "settings.rec is missing, damaged or for another board: run packwarden deploy"
-    else:
-        try:
-            from ._chip import Chip
-            from ._loop import Loop
+        _load("_halt").halt(board, port, None)
+        return
+    try:
+        from ._chip import Chip
+        from ._loop import Loop
 
-            loop = Loop(board, port, settings, Chip)
-            if hasattr(board, "PROTECTOR"):
-                loop.protector = _load("_protector").Protector(board, loop.readings)
-            if loop.lacks:
-                print("Packwarden: this board has no", ", ".join(loop.lacks))
-            _shed_constructors()
-            loop.run()
-            _running = loop
-            return
-        except Exception as error:
-            fault = "internal_error"
-            _halted = "start-up failed: %r" % error
-
-    _halted_faults = _load("_halt").halt(board, port, fault, _halted)
+        loop = Loop(board, port, settings, Chip)
+        if hasattr(board, "PROTECTOR"):
+            loop.protector = _load("_protector").Protector(board, loop.readings)
+        if loop.lacks:
+            _load("_halt").admit(loop.lacks)
+        _shed_constructors()
+        loop.run()
+        _running = loop
+    except Exception as error:
+        _load("_halt").halt(board, port, error)
 
 
 def status() -> dict[str, Any]:
     """The pack at this moment, as a dict."""
-    return _load("_status").snapshot(_running, _halted, _halted_faults)
+    return _load("_status").snapshot(_running) if _running else _load("_halt").snapshot()
 
 
 def help() -> None:
@@ -103,7 +95,7 @@ def _shed_constructors() -> None:
 
 def _required() -> Loop:
     if not _running:
-        raise RuntimeError("protection is not running, because " + _halted)
+        raise RuntimeError(status()["reason"])
     return _running
 
 

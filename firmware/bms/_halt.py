@@ -1,4 +1,4 @@
-"""For a board that cannot protect: the gates stay off, and the LED and the REPL say why."""
+"""For a board that cannot protect, or not fully: the LED and the REPL say why."""
 
 from time import ticks_ms
 
@@ -16,8 +16,20 @@ if TYPE_CHECKING:
 _AWAKE_MS = const(600_000)
 
 
-def halt(board: Any, port: Any, fault: str, reason: str) -> int:
-    faults = bits(fault)
+_standing: list[str] = []
+_reason = "main.py has not run since the last reset: reset the board, or press Ctrl-D"
+
+
+def halt(board: Any, port: Any, error: Exception | None) -> None:
+    """With no error, it is the settings that are at fault."""
+    global _standing, _reason
+    if error:
+        _standing = ["internal_error"]
+        _reason = "start-up failed: %r" % error
+    else:
+        _standing = ["settings"]
+        _reason = "settings.rec is missing, damaged or for another board: run packwarden deploy"
+    faults = bits(*_standing)
     led = Led(board.LED)
     watchdog = WDT(timeout=LONGEST_WATCHDOG_MS)
 
@@ -28,5 +40,21 @@ def halt(board: Any, port: Any, fault: str, reason: str) -> int:
             tell_chip(board, port, "SLEEP")
 
     every(100, blink)
-    print("Packwarden: the gates are off, because", reason)
-    return faults
+    print("Packwarden: the gates are off, because", _reason)
+
+
+def admit(lacks: list[str]) -> None:
+    print("Packwarden: this board has no", ", ".join(lacks))
+
+
+def snapshot() -> dict[str, Any]:
+    return {
+        "state": "stopped",
+        "reason": _reason,
+        "cells_mv": [],
+        "current_ma": 0,
+        "faults": _standing,
+        "warnings": [],
+        "discharge_on": False,
+        "charge_on": False,
+    }

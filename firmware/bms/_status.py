@@ -23,18 +23,7 @@ _GAUGE_KEYS = (
 )
 
 
-def snapshot(loop: Loop | None, halted: str, halted_faults: int) -> dict[str, Any]:
-    if loop is None:
-        return {
-            "state": "stopped",
-            "reason": halted,
-            "cells_mv": [],
-            "current_ma": 0,
-            "faults": names(halted_faults),
-            "warnings": [],
-            "discharge_on": False,
-            "charge_on": False,
-        }
+def snapshot(loop: Loop) -> dict[str, Any]:
     readings = loop.readings
     channels = loop.front_end.analog.channels
     state = "protecting" if readings.drivable else "asleep" if loop.asleep else "starting"

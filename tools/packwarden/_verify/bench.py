@@ -57,12 +57,11 @@ print(per_sample(burst, 512), per_sample(burst, 18), per_sample(plain, 512))
 
 _COUNT_ALLOCATION = """
 import gc, time
-def allocated():
-    gc.collect()
-    before = gc.mem_alloc()
-    time.sleep_ms(2200)
-    return before, gc.mem_alloc() - before
-print(*allocated())
+before = 0
+gc.collect()
+before = gc.mem_alloc()
+time.sleep_ms(2200)
+print(before, gc.mem_alloc() - before)
 """
 
 _SOFT_IRQ = """
