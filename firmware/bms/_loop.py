@@ -1,10 +1,6 @@
-"""The step that a timer runs every 10 ms: sense, protect, drive the gates, then do a chore."""
+"""One step: sense, protect, drive the gates, and then do a chore."""
 
-from time import ticks_add, ticks_diff, ticks_ms, ticks_us
-
-from machine import WDT
-from micropython import const, heap_lock, heap_unlock
-from standby import LONGEST_WATCHDOG_MS, every
+from micropython import const
 
 from . import _store
 from ._balancer import Balancer
@@ -18,6 +14,7 @@ from ._led import Led
 from ._power import Power
 from ._protection import Protection
 from ._readings import Readings
+from ._ticker import Ticker, with_heap
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -25,16 +22,12 @@ if TYPE_CHECKING:
 
     from ._front_end import FrontEnd
 
-_PERIOD_MS = const(10)
-_EARLY_MS = const(2)  # how far a timer can run ahead of the millisecond tick
-_SETTLING_US = const(600)  # what the front end may count on between two steps
+
 _CHORES_MS = const(100)
 _GAUGE_MS = const(1000)
 _SAVE_GAUGE_AFTER_MS = const(5000)  # of rest, when the next pull of the trigger is not imminent
 _LONGEST_COUNT_MS = const(1500)  # keeps the count a small int through a stall
 _RESTART_MS = const(100)
-_MOST_LOST_MS = const(150)
-_WATCHDOG_MS = const(750)  # longer than a flash erase, and safe within a second
 _QUIET_BEFORE_WRITE_MS = const(50)
 _LONGEST_REST_MS = const(100_000_000)
 
@@ -44,10 +37,11 @@ _GAUGE_FAILED = warning("gauge")
 _CURRENT_MONITOR = bits("current_monitor")
 
 
-class Loop:
+class Loop(Ticker):
     def __init__(
         self, board: Any, port: Any, settings: dict[str, Any], chip: type[FrontEnd]
     ) -> None:
+        super().__init__()
         self.gates = Gates(board)
         self.readings = Readings(settings["cells"])
         self.front_end = chip(board, port, settings, self.readings, self.gates.cut)
@@ -76,25 +70,12 @@ class Loop:
         self.files_in_use = False  # littlefs is not re-entrant, and a step can interrupt it
         self.protector: Any = None
         self.lacks = settings["lacks"]
-        self.error: str | None = None
-        self.steps = 0
-        self.overruns = 0
-        self.worst_step_us = 0
         self.rested_ms = 0
         self._restart_in_ms = 0
         self._chores_ms = 0
-        self._lost_ms = 0
-        self._out_of_memory = False
-        self._wrote = False
         self._errand = False
         self._sleepy: str | None = None
-
-    def run(self) -> None:
         self._revive()
-        self._watchdog = WDT(timeout=_WATCHDOG_MS)
-        self._ended_us = ticks_us()
-        self._due_ms = ticks_ms()
-        every(_PERIOD_MS, self._tick)
 
     def may_write(self) -> bool:
         return self.rested_ms >= _QUIET_BEFORE_WRITE_MS and not self.files_in_use
@@ -107,62 +88,13 @@ class Loop:
 
     def write(self, action: Any) -> None:
         """Run something that writes to flash. Ask may_write() first."""
-        self._wrote = True
         if self._slow_flash:
             self.gates.drive(0)
-            WDT(timeout=LONGEST_WATCHDOG_MS)
-        self._watchdog.feed()
-        try:
-            action()
-        finally:
-            self._watchdog = WDT(timeout=_WATCHDOG_MS)
+        self._stall(action, self._slow_flash)
 
-    def _tick(self, _timer: object) -> None:
-        # With the heap locked, no collection can delay protection and a full heap cannot stop it.
-        # MicroPython also keeps large frames on the stack then. This one is small enough anyway.
-        heap_lock()
-        try:
-            self._guarded_step()
-        finally:
-            heap_unlock()
-
-    def _guarded_step(self) -> None:
-        try:
-            began_us = ticks_us()
-            # Whole periods, so that jitter cannot add one to a delay.
-            periods = (ticks_diff(ticks_ms(), self._due_ms) + _EARLY_MS) // _PERIOD_MS
-            if not periods or 0 <= ticks_diff(began_us, self._ended_us) < _SETTLING_US:
-                return  # callbacks queue up behind a stall, and nothing has settled between them
-            self._due_ms = ticks_add(self._due_ms, periods * _PERIOD_MS)
-            if (periods > 1 and not self._wrote) or self._lost_ms:
-                self._mind_lateness(periods)
-            self._wrote = False
-            self._step(periods * _PERIOD_MS)
-            if not self._out_of_memory:
-                self._watchdog.feed()
-            self.steps = self.steps + 1 & 0x1FFFFFFF
-            self._ended_us = ticks_us()
-            took_us = ticks_diff(self._ended_us, began_us)
-            if took_us > self.worst_step_us and not self._wrote:
-                self.worst_step_us = took_us
-        except BaseException as error:  # Ctrl-C can land here too
-            self.gates.drive(0)
-            self.front_end.stop(_INTERNAL_ERROR)
-            # Only a reset frees a heap that is full of live objects, so let the watchdog run out.
-            self._out_of_memory = isinstance(error, MemoryError)
-            self.error = _with_heap(repr, error)
-
-    def _mind_lateness(self, periods: int) -> None:
-        """Steps that keep coming late feed the watchdog, yet stretch every delay."""
-        if periods == 1 or self._wrote:
-            self._lost_ms = max(self._lost_ms - _PERIOD_MS, 0)
-            return
-        self.overruns += 1
-        self._lost_ms += (periods - 1) * _PERIOD_MS
-        if self._lost_ms > _MOST_LOST_MS:
-            self._lost_ms = _MOST_LOST_MS
-            self.error = "something at the REPL holds the steps up"
-            self.front_end.stop(_INTERNAL_ERROR)
+    def _fail(self) -> None:
+        self.gates.drive(0)
+        self.front_end.stop(_INTERNAL_ERROR)
 
     def _step(self, elapsed_ms: int) -> None:
         running = self.front_end.running
@@ -180,9 +112,9 @@ class Loop:
         if not running:
             self._restart_in_ms -= elapsed_ms
             if self._restart_in_ms <= 0:
-                _with_heap(Loop._revive, self)
+                with_heap(Loop._revive, self)
         if self._errand or self.latches.tripped:
-            _with_heap(Loop._run_errands, self)
+            with_heap(Loop._run_errands, self)
 
     def _sense(self, elapsed_ms: int) -> None:
         try:
@@ -278,7 +210,8 @@ class Loop:
     def _sleep(self, reason: str) -> None:
         self.gates.drive(0)
         self._led.off()
-        if self.may_write():
+        # With a dead bus this comes round every minute, and must not wear the flash.
+        if self.may_write() and (self.readings.drivable or self.black_box.due(False)):
             self.save(exact=True)
         self._power.restart()
         self.front_end.stop(0)
@@ -288,11 +221,3 @@ class Loop:
             self.asleep = reason
         except OSError:
             pass  # the restart finds out why
-
-
-def _with_heap(function: Any, argument: Any) -> Any:
-    heap_unlock()
-    try:
-        return function(argument)
-    finally:
-        heap_lock()

@@ -77,3 +77,11 @@ def test_so_does_one_with_no_settings():
     pack = Simulation(start=False)
     pack._flash.files.clear()
     assert time_until(pack, lambda: pack.asleep, 610_000, 1000) > 590_000
+
+
+def test_a_sleep_that_a_dead_bus_keeps_failing_does_not_keep_writing():
+    pack = Simulation(idle_sleep_s=5)
+    pack.inject("bus_nack", ms=1000)
+    writes = len(pack._flash.writes)
+    pack.run(30_000)
+    assert (len(pack._flash.writes), pack.faults) == (writes, ["bus_error"])

@@ -67,7 +67,7 @@ def test_start_up_and_the_build_say_what_a_board_lacks(capsys, packwarden):
 
 
 def test_no_module_but_its_own_names_a_chip(root):
-    for name in ("_protection", "_latches", "_gates", "_balancer", "_power", "_loop"):
+    for name in ("_protection", "_latches", "_gates", "_balancer", "_power", "_loop", "_ticker"):
         source = (root / "firmware" / "bms" / f"{name}.py").read_text()
         assert not [word for word in ("FRONT_END", "ht7q", "ht32", "ah8815") if word in source]
 

@@ -38,7 +38,7 @@ SABOTAGES = (
     Sabotage("freeing a stuck bus", "bms/_bus.py", "if free_first:", "if False:", "sda_held"),
     Sabotage(
         "the watchdog",
-        "bms/_loop.py",
+        "bms/_ticker.py",
         "_WATCHDOG_MS = const(750)",
         "_WATCHDOG_MS = const(8000)",
         "interpreter_hang",
