@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from ..sim import Simulation
 
 _SHORT_A = 51
-_TAPS_AFTER_A_LOAD_STEP_MS = 500  # as docs/chips.md states
+_TAPS_AFTER_A_LOAD_STEP_MS = 500
 _CUT_BY_THE_CHIP_MS = 0.3
 
 
@@ -23,8 +23,10 @@ class Verdict:
 class Judge:
     def __init__(self, pack: Simulation) -> None:
         front_end = pack._board.front_end
-        voltage_ms = 1000 + 2 * front_end.scan_ms(len(pack.cells_mv))
-        voltage_ms += _TAPS_AFTER_A_LOAD_STEP_MS if front_end.taps else 0
+        scan_ms = front_end.scan_ms(len(pack.cells_mv))
+        voltage_ms = 1000 + 2 * scan_ms
+        if front_end.taps:  # as docs/chips.md states
+            voltage_ms += scan_ms + _TAPS_AFTER_A_LOAD_STEP_MS
         self._pack = pack
         self._hardware = pack._hardware
         self.verdict = Verdict()

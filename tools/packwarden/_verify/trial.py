@@ -225,10 +225,12 @@ class _Trial:
             self.verdict.unsafe.append("a retry lasted too long")
 
     def _restored(self) -> bool:
+        chip = self._hardware.chip
+        if self._fault.name == "front_end_reset":  # the HT32F61630's next write restores it all
+            return all(chip.registers[at] == value for at, value in chip.last_written.items())
         if self._fault.expect is not Expect.RESTORED:
             return False
         register, bit = self._value
-        chip = self._hardware.chip
         return not (chip.registers[register] ^ chip.last_written[register]) >> bit & 1
 
     def _endanger(self) -> None:
