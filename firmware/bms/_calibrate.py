@@ -57,6 +57,8 @@ def current_trims(loop: Loop, true_ma: float) -> list[int]:
     ranges = [currents for currents in zip(*samples) if None not in currents]
     if not ranges:
         raise ValueError("the current is beyond what the board can measure")
+    if abs(ranges[0][0]) < true_ma / 2:
+        raise ValueError("the board reads only %d mA: is the load on?" % abs(ranges[0][0]))
     if max(ranges[0]) - min(ranges[0]) > 0.05 * true_ma:
         raise ValueError("the current is not steady: use a resistor or an electronic load")
     trims = [

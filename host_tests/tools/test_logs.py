@@ -128,3 +128,52 @@ def test_an_assumed_unit_is_never_silent(tmp_path):
         "'Current' has no unit: read as amperes"
         in read(tmp_path, CLEAN.replace("current_a", "Current"))[1]
     )
+
+
+def test_a_testers_mode_column_signs_its_current(tmp_path):
+    content = (
+        "Test "
+        "(Sec)\tAmps\tVolts\tState\tAux_Temperature(℃)_1\n0\t1.5\t4.1\tD\t25\n1.5\t2\t4.05\tD\t25\n3\t0.25\t4.125\tC\t30\n"
+    )
+    assert read(tmp_path, content) == (EXPECTED, [])
+
+
+def test_cells_from_zero_and_unused_channels(tmp_path):
+    rows, notes = read(
+        tmp_path,
+        "time_s,current_a,cell0_v,cell1_v,cell2_v,cell3_v\n0,0,2.3,3.1,3.2,0\n",
+        celsius=20,
+    )
+    assert rows == [(0, 0, (2.3, 3.1, 3.2), 20)]
+    assert "unused channel" in notes[0]
+
+
+def test_a_date_with_only_minutes_and_a_timestamp_beside_an_elapsed_time(tmp_path):
+    rows = read(tmp_path, with_times("03/14/2026 11:55", "03/14/2026 11:56", "03/14/2026 12:00"))[0]
+    assert [row[0] for row in rows] == [0, 60, 300]
+    content = (
+        "Total Time,Date,current_a,voltage_v\n0:00:00,2026-03-14 "
+        "11:55:00,0,4\n0:00:07,2026-03-14 11:55:07,0,4\n"
+    )
+    assert read(tmp_path, content, celsius=25)[0][1][0] == 7
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (
+            "time_s,current_a,voltage_v,Temp1(C),Temp2(C)\n0,0,4,22,75\n",
+            "could each be the temperature",
+        ),
+        (with_times(1773489300000, 1773489301000, 1773489302000), "Timestamp:ms"),
+        (
+            with_times(46095.5, 46095.51, 46095.52).replace("Timestamp", "Date Time"),
+            "Date Time:days",
+        ),
+        (HEAD + "0,0,20.7,25\n", "a whole pack's"),
+    ],
+    ids=range(4),
+)
+def test_what_would_be_misread_is_refused(tmp_path, content, message):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, content)

@@ -39,6 +39,7 @@ def test_the_defaults_are_the_designs():
         ('chemistry = "lead"', "one of nmc, lfp"),
         ("[limits]\ncells = 4", "no sections"),
         ("cells = ", "not valid TOML"),
+        ("chemistry = lfp\n", "in 'chemistry = lfp': text needs quotes"),
         (
             "cell_overvoltage_mv = 4100",
             "cell_overvoltage_release_mv = 4150 (the default) must not be above "

@@ -81,6 +81,12 @@ def test_a_bad_scenario_is_refused(packwarden, tmp_path, text, message):
     assert message in errors
 
 
+def test_a_wrong_kind_of_name_gets_a_pointer(packwarden):
+    assert "did you mean broken?" in packwarden("sim", "brokn")[2]
+    assert "give --load" in packwarden("sim", "run.csv")[2]
+    assert "--plot names the plot" in packwarden("sim", "--out", "t.png")[2]
+
+
 def test_an_input_is_never_overwritten(packwarden, tmp_path):
     (tmp_path / "load.csv").write_text("time_s,current_a\n0,-2\n")
     assert packwarden("sim", "--load", "load.csv", "--out", "load.csv")[0] == 1

@@ -49,6 +49,8 @@ def refuse_overwrite(outputs: Iterable[Path | None], inputs: Iterable[Path | Non
 @contextmanager
 def table_at(path: Path) -> Iterator[Table]:
     """An earlier file is replaced only once the new one is whole."""
+    if path.parent.is_file():
+        raise InputError(f"{path.parent}: not a folder")
     path.parent.mkdir(parents=True, exist_ok=True)
     special = path.exists() and not path.is_file()
     partial = path if special else path.with_name(path.name + ".partial")

@@ -2,6 +2,7 @@
 
 import codecs
 import math
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -50,10 +51,16 @@ def read_small(path: Path, most_mib: int = 1) -> str:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    text = read_small(path)
     try:
-        return tomllib.loads(read_small(path))
+        return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
+        hint = ""
+        if found := re.search(r"at line (\d+)", str(error)):
+            hint = f", in {text.split(chr(10))[int(found[1]) - 1].strip()[:60]!r}"
+        if "Invalid value" in str(error):
+            hint += ": text needs quotes, and true and false are lower case"
+        raise InputError(f"{path}: not valid TOML: {error}{hint}") from None
 
 
 def number(name: str, value: object, low: float, high: float, whole: bool = False) -> float:

@@ -54,6 +54,8 @@ class Simulation(Rig):
         calibrated: bool = True,
         **keys: Any,
     ) -> None:
+        if corner not in (None, "low", "high"):
+            raise InputError(f'corner must be "low" or "high", not {corner!r}')
         self._board = load_board(board)
         self._pack = load_pack(pack, keys)
         self._sources = self._board.files()

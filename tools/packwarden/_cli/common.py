@@ -1,6 +1,7 @@
 """Options and output that several commands share."""
 
 import os
+import re
 import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterable, Iterator
@@ -58,7 +59,10 @@ def add_log_options(parser: ArgumentParser) -> None:
 
 def log_options(options: Namespace) -> LogOptions:
     columns = {role: getattr(options, role) for role in _ROLES if getattr(options, role)}
-    return LogOptions(columns, options.discharge, options.decimal, options.date_order)
+    celsius = None
+    if re.fullmatch(r"-?\d\d?(\.\d+)?", columns.get("temperature", "")):
+        celsius = float(columns.pop("temperature"))
+    return LogOptions(columns, options.discharge, options.decimal, options.date_order, celsius)
 
 
 def show_notes(origin: object, notes: Iterable[str]) -> None:

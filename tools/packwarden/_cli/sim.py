@@ -6,7 +6,7 @@ from time import monotonic
 from typing import Any
 
 from .._csv import refuse_overwrite, table_at
-from .._errors import InputError
+from .._errors import InputError, suggest
 from .._firmware import ROOT
 from .._logs import Log
 from .._plot import Plot, check_plot_path
@@ -48,12 +48,24 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def find_scenario(name: Path) -> Path:
-    example = ROOT / "examples" / "scenarios" / f"{name.name}.toml"
-    return example if not name.is_file() and example.is_file() else name
+    if name.suffix.lower() == ".csv":
+        raise InputError(f"{name} is no scenario: for a recording, give --load")
+    if name.is_file() or name.suffix:
+        return name
+    examples = {
+        path.stem: path for path in sorted((ROOT / "examples" / "scenarios").glob("*.toml"))
+    }
+    if name.name not in examples:
+        raise InputError(f"no file or example {name}{suggest(name.name, examples)}")
+    return examples[name.name]
 
 
 def run(options: Namespace) -> None:
     plot_path = options.plot or options.out.with_suffix(".png")
+    if options.out.suffix.lower() in ("", ".png"):
+        raise InputError(
+            f"--out {options.out} must name the trace, such as trace.csv: --plot names the plot"
+        )
     check_plot_path(plot_path)
     refuse_overwrite([options.out, plot_path], [options.load, options.scenario, options.pack])
     simulation = Simulation(

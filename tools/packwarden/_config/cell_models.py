@@ -47,7 +47,9 @@ def load_model(path: Path) -> dict[str, Any]:
                 raise InputError(f"{part} must have {len(OHM_CELSIUS)} rows")
             for row in rows:
                 _numbers(part, row, len(OHM_PERCENT), 0, 10_000)
-    except (ValueError, RecursionError) as error:
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise InputError(f"{path}: not a cell model, which is JSON: {error}") from None
+    except ValueError as error:
         raise InputError(f"{path}: {error}") from None
     return model
 

@@ -1,5 +1,6 @@
 """One reader for the recordings that `sim --load`, `replay` and `fit` take."""
 
-from .reader import Log, LogOptions, Sample
+from .layout import LogOptions
+from .reader import Log, Sample
 
 __all__ = ["Log", "LogOptions", "Sample"]

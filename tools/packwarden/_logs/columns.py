@@ -5,15 +5,16 @@ import unicodedata
 from dataclasses import dataclass
 
 _NAMES = {
-    "time": r"(test|total|elapsed|rel|relative|run)?time|t|elapsed|seconds|timestamp|datetime",
+    "time": r"(test|total|elapsed|rel|relative|run)?time|t|test|elapsed|seconds|timestamp|datetime",
     "date": r"date",
     "current": r"(pack|battery|batt|cell|measured)?(current|curr|cur)(measured)?|i|amps",
     "voltage": r"(cell|terminal|battery|measured)?(voltage|volts?|vol)(measured)?|u|v|ecell|ewe",
-    "temperature": r"(cell|battery|batt|surface|aux|pack)?(temperature|temp)(measured|1)?|t1",
+    "temperature": r"(cell|battery|batt|surface|aux|pack)?(temperature|temp)(measured|\d)?|t\d",
     "fet_temperature": r"(mos)?fet(temperature|temp)",
     "charge": r"charge|ah|capacity",
+    "mode": r"state|md|mode|status|step(type|name)",
 }
-_CELL = re.compile(r"(?:cell|vcell|cellvoltage|v|u)0?([1-8])(?:voltage)?")
+_CELL = re.compile(r"(?:cell|vcell|cellvoltage|v|u)0?(\d\d?)(?:voltage)?")
 
 # Factors to seconds, amperes, volts and ampere-hours. Temperatures are converted apart.
 _UNITS: dict[str, dict[str, float]] = {
@@ -27,12 +28,15 @@ _UNITS: dict[str, dict[str, float]] = {
         "minutes": 60,
         "h": 3600,
         "hours": 3600,
+        "d": 86_400,
+        "days": 86_400,
     },
     "current": {"a": 1, "amps": 1, "ma": 1e-3},
     "voltage": {"v": 1, "volts": 1, "mv": 1e-3},
     "temperature": {"c": 1, "degc": 1, "celsius": 1, "f": 1, "degf": 1, "k": 1},
     "charge": {"ah": 1, "mah": 1e-3},
     "date": {},
+    "mode": {},
 }
 _UNITS["fet_temperature"] = _UNITS["temperature"]
 _BRACKETED = re.compile(r"(.*?)\s*(?:[(\[](.*)[)\]]|/\s*(\S+))")
@@ -43,7 +47,7 @@ _SUFFIXED = re.compile(r"(.+?)[\s_.-]+(?:in\s+)?((?:deg\s?)?[a-z]+)")
 class Column:
     index: int
     heading: str
-    role: str  # a key of _NAMES, or cell1 to cell8
+    role: str  # a key of _NAMES, or cell and a number
     unit: str  # "" if the heading gives none
 
     @property
@@ -73,7 +77,7 @@ def squeeze(text: str) -> str:
 
 def recognise(index: int, heading: str, role: str | None = None) -> Column | None:
     """`role` is given when the user named this column, so that only its unit is in question."""
-    text = heading.strip().lower()
+    text = re.sub(r"(?<=[)\]])_\d$", "", heading.strip().lower())  # Arbin numbers its channels so
     if bracketed := _BRACKETED.fullmatch(text):
         name, unit = bracketed[1], squeeze(bracketed[2] or bracketed[3] or "")
         if squeeze(name) + unit == "datetime":
@@ -87,7 +91,10 @@ def recognise(index: int, heading: str, role: str | None = None) -> Column | Non
         if found and unit in units_of(found):
             return Column(index, heading, found, unit)
     if found := role or _role(text):
-        return Column(index, heading, found, "")
+        unit = squeeze(text)  # Amps, Volts and Seconds are their own units
+        return Column(
+            index, heading, found, unit if len(unit) > 1 and unit in units_of(found) else ""
+        )
     for candidate, units in _UNITS.items():  # as in CurrentA or voltageMv
         for unit in units:
             stem = squeeze(text).removesuffix(unit)

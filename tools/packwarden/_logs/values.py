@@ -67,12 +67,12 @@ class Timestamps:
             return _clock_s(text)
         if len(dated[1]) != 4:
             return self._days(*(int(part) for part in dated.groups()[:3])) * _DAY_S + _clock_s(
-                dated[4]
+                dated[4], True
             )
         try:
             day = date(int(dated[1]), int(dated[2]), int(dated[3]))
             if _CLOCK.fullmatch(dated[4]):
-                return (day - date(1970, 1, 1)).days * _DAY_S + _clock_s(dated[4])
+                return (day - date(1970, 1, 1)).days * _DAY_S + _clock_s(dated[4], True)
             moment = datetime.fromisoformat(
                 f"{day}T{dated[4]}".replace(" ", "").replace("UTC", "Z")
             )
@@ -98,11 +98,13 @@ class Timestamps:
         return days[self._orders[0]]
 
 
-def _clock_s(text: str) -> float:
+def _clock_s(text: str, after_a_date: bool = False) -> float:
     clock = _CLOCK.fullmatch(text)
     if not clock:
         raise ValueError("is not a time")
     days, hours, minutes, seconds, half = clock.groups()
+    if hours is None and after_a_date and seconds.isdecimal():
+        hours, minutes, seconds = minutes, seconds, "0"
     if hours is None and not re.search("[.,]", seconds):
         raise ValueError("could be hours and minutes, or minutes and seconds: write h:mm:ss")
     hour = int(hours or 0)

@@ -101,6 +101,8 @@ def _event(table: dict[str, Any], cells: int, registers: int, faults: list[str])
     ):
         if key in table and not table.keys() & needs:
             raise InputError(f"{key} needs {' or '.join(needs)} in the same event")
+    if 0 < table.get("cell_mv", 0) < 10:
+        raise InputError(f"cell_mv = {table['cell_mv']} looks like volts: give millivolts")
     if "cell" in table:
         table["cell"] = number("cell", table["cell"], 1, cells, whole=True)
     if flag("short", table.get("short", True)) is False:

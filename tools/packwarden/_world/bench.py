@@ -74,6 +74,8 @@ class Bench:
 
     def set_soc(self, percent: float, ms: float = 0, *, cell: "int | None" = None) -> None:
         """Make one cell, or all, a rested real cell with this state of charge."""
+        if not -10 <= percent <= 110:
+            raise ValueError("percent must be -10 to 110")
         for chosen in self._cells(cell):
             chosen.rest_with(percent / 100)
         self._changed(ms)
