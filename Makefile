@@ -1,9 +1,8 @@
-BOARD ?= pico
 PYTHON ?= python3
 BIN := .venv/bin
 # Through the environment, so that a name with spaces or quotes stays one name.
 export BOARD PACK PORT
-TARGET = --board "$$BOARD" $(if $(PACK),--pack "$$PACK")
+TARGET = $(if $(BOARD),--board "$$BOARD") $(if $(PACK),--pack "$$PACK")
 
 .PHONY: sim build deploy emulate test test-emulated campaign soak bench accuracy gauge docs lint clean
 

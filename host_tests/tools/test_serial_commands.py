@@ -100,6 +100,11 @@ def test_the_defaults_never_silently_replace_another_packs_limits(board, deploy,
     assert "set up for 5 LFP cells" in deploy()[2]
 
 
+def test_nor_does_the_default_board_replace_anothers_pins(deployed, packwarden, monkeypatch):
+    monkeypatch.setattr("packwarden._link.deploy.check_board", lambda *_: "a Pico")
+    assert "set up as unix: give --board" in packwarden("deploy", "--port", deployed.port)[2]
+
+
 def test_a_deploy_fails_if_the_firmware_cannot_see_the_pack(board, deploy):
     (board.flash.parent / "fault").write_text("bus_nack")
     code, output, errors = deploy()

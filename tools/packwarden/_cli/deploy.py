@@ -14,17 +14,17 @@ from . import common
 
 def configure(parser: ArgumentParser) -> None:
     common.add_board_and_pack(parser)
+    parser.set_defaults(board=None)
     common.add_port(parser)
 
 
 def run(options: Namespace) -> None:
-    board, pack = load_board(options.board), load_pack(options.pack)
+    board, pack = load_board(options.board or "pico"), load_pack(options.pack)
     image = build_image(board, pack)
     common.show_notes(pack.origin, pack.notes)
     with Connection(find_port(options.port)) as connection:
         print(f"Found {deploy.check_board(connection, board)} at {connection.port}.")
-        if not options.pack:
-            deploy.refuse_to_forget_the_pack(connection, image)
+        deploy.refuse_silent_defaults(connection, image, bool(options.board), bool(options.pack))
         print(
             f"Copying {board.name} for {pack['cells']} {pack['chemistry'].upper()} cells. "
             "The gates are off meanwhile."

@@ -70,19 +70,26 @@ def check_board(connection: Connection, board: Board) -> str:
     return found
 
 
-def refuse_to_forget_the_pack(connection: Connection, image: dict[str, bytes]) -> None:
-    """For a deploy with no pack file: the defaults must not replace another pack's limits."""
+def refuse_silent_defaults(
+    connection: Connection, image: dict[str, bytes], board_given: bool, pack_given: bool
+) -> None:
+    """A default must not replace another board's pins, or another pack's limits."""
     decode = pure("_store").decode
     heads = connection.evaluate(
         f"[_head(name, 8192) for name in {[SETTINGS, _PREVIOUS_SETTINGS]!r}]", _HELPERS
     )
     present = next(filter(None, (decode(bytes.fromhex(head)) for head in heads if head)), None)
     wanted = decode(image[SETTINGS])
-    if present and any(present[key] != wanted[key] for key in _PACK_KEYS):
+    if present and not board_given and present["board"] != wanted["board"]:
+        raise InputError(
+            f"{connection.port}: the board is set up as {present['board']}: give --board"
+        )
+    if present and not pack_given and any(present[key] != wanted[key] for key in _PACK_KEYS):
         raise InputError(
             f"{connection.port}: the board is set up for {present['cells']} "
             f"{present['chemistry'].upper()} "
-            "cells, unlike the defaults: give --pack (an empty file means the defaults)"
+            "cells, with other settings than the defaults: give --pack (an empty file means "
+            "the defaults)"
         )
 
 
