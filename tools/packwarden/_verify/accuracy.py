@@ -122,6 +122,7 @@ def main(data: Path) -> int:
                     if calibrated:
                         calibrate(pack)
                     pack._hardware.rail_v = rail_v
+                    pack.run(1000)  # on taps, a jump in the rail looks like a load step
                     errors.append(worst_cell_error_mv(pack, from_mv))
         return f"±{max(errors):.1f} mV"
 

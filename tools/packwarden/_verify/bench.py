@@ -178,7 +178,7 @@ def main() -> int:
         ("power-on to discharge on", boot_ms, 500, "ms", f"bare-bones image {bare_boot_ms:.0f} ms"),
         ("allocation in 2 s", allocated, 0, "bytes", ""),
         ("heap in use", heap / 1024, 48, "KiB", f"bare-bones image {bare_heap / 1024:.1f} KiB"),
-        ("Pyboard image, in sectors", pyboard_kib, 60, "KiB", "its flash disk 95 KiB"),
+        ("Pyboard image, in sectors", pyboard_kib, 60, "KiB", "its flash area 112 KiB"),
     ]
     for name, (load, longest_ms) in others:
         rows += [
