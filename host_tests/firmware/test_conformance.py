@@ -113,3 +113,12 @@ def test_an_open_wire_is_found(any_pack):
         time_until(pack, lambda: "open_wire" in pack.faults, 2300, 10)
         pack.repair("open_wire")
         recovers(pack, 3000)
+
+
+def test_the_console_works_and_leaves_the_load_on(any_pack):
+    bms = any_pack.bms
+    any_pack.load(2)
+    for command in (bms.show, bms.settings, bms.registers, bms.log):
+        command()
+    assert bms.selftest()
+    stays(any_pack, "both", 300)

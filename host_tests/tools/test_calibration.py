@@ -137,6 +137,13 @@ def test_the_command_walks_through_it(micropython, packwarden, tmp_path, monkeyp
         )
         with Connection(board.port) as link:
             assert link.status()["cells_mv"] == pytest.approx([3810] * 5, abs=2)
+            link.execute("pack.load(4, 200)")
+            trims = calibration.calibrate_current(calibration.remote(link), 4.2)
+            link.execute("pack.remove_load(300)")
+            calibration.store(calibration.remote(link), {"current_trims": trims}, print)
+            link.execute("pack.load(8, 200)")
+            assert link.status()["current_ma"] == pytest.approx(-8400, abs=60)
+            link.execute("pack.remove_load(300)")
         packwarden("calibrate", "--port", board.port, "--reset")
         with Connection(board.port) as link:
             assert link.status()["calibrated"] is False

@@ -72,7 +72,6 @@ class Hardware:
         self.adc = Converter(transfer("rp2040" if board["PORT"] == "rp2040" else "ideal"), seed)
         self.rail_v = 3.3
         self.broken: dict[str, Any] = {}
-        self.last_upset_us = -(1 << 40)
         self.transfers = 0
         self.before_transfer: Callable[[], None] | None = None
         self.on_input: Callable[[Any, bool], None] = lambda pin, level: None
@@ -191,7 +190,6 @@ class Hardware:
 
     def _apply_faults(self, changed: str) -> None:
         broken = self.broken
-        self.last_upset_us = self.clock.now_us
         if changed == "open_wire":
             self.chip.taps.open_wire(broken.get("open_wire"))
         self.chip.die_c = broken.get("chip_hot", 40.0)
