@@ -71,8 +71,8 @@ WARNINGS = (
 )
 
 
-def bits(*names: str, table: tuple[str, ...] = NAMES) -> int:
-    return sum(1 << table.index(name) for name in names)
+def bits(*names: str) -> int:
+    return sum(1 << NAMES.index(name) for name in names)
 
 
 def warning(name: str) -> int:

@@ -67,8 +67,7 @@ class FrontEnd:
             record = {}
         self.calibrated = "cell_trims" in record
         self.trims = record.get("cell_trims", [UNITY] * cells)
-        if self.current:
-            self.current.calibrate(record.get("current_trims", [UNITY, UNITY]))
+        self.current.calibrate(record.get("current_trims", [UNITY, UNITY]))
         self.readings.warn(_BAD_CALIBRATION, not record and _store.size(CALIBRATION) >= 0)
 
     def start(self) -> None:

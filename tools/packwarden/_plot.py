@@ -17,16 +17,14 @@ def check_plot_path(path: Path | None) -> None:
         raise InputError(f"{path}: a plot's name must end in one of {', '.join(_FORMATS)}")
 
 
-def new_figure(
-    height_ratios: list[float], title: str, share_x: bool = True
-) -> tuple[Any, list[Any]]:
+def new_figure(height_ratios: list[float], title: str) -> tuple[Any, list[Any]]:
     from matplotlib.figure import Figure  # slow to import, and most commands draw nothing
 
     figure = Figure(figsize=(11, 0.6 + sum(height_ratios)), layout="constrained")
     figure.suptitle(title, parse_math=False)
     axes = list(
         figure.subplots(
-            len(height_ratios), sharex=share_x, height_ratios=height_ratios, squeeze=False
+            len(height_ratios), sharex=True, height_ratios=height_ratios, squeeze=False
         )[:, 0]
     )
     for axis in axes:

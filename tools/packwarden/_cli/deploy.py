@@ -31,7 +31,7 @@ def run(options: Namespace) -> None:
         )
         try:
             with common.progress("copying", sum(map(len, image.values()))) as advance:
-                deploy.copy_image(connection, image, lambda line: print(line), advance)
+                deploy.copy_image(connection, image, print, advance)
         except (LinkLost, KeyboardInterrupt):
             raise InputError(
                 f"{connection.port}: the deploy was cut short, and the gates are off: run it again"

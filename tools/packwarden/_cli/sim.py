@@ -103,7 +103,7 @@ def run(options: Namespace) -> None:
             table.add(row)
             plot.add(row)
 
-        recorder = Recorder(simulation, scenario, lambda line: print(line), trace)
+        recorder = Recorder(simulation, scenario, print, trace)
         try:
             recorder.play(advance)
         except ChipMisuse as misuse:
