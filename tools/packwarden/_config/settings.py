@@ -11,11 +11,8 @@ from .cell_models import for_board
 from .keys import LIMITS
 from .pack import Pack
 
-_SCALE = {
-    "mv": 1,
-    "a": 1000,
-    "c": 10,
-}  # to the board's millivolts, milliamps and tenths of a degree
+# To the board's millivolts, milliamps and tenths of a degree
+_SCALE = {"mv": 1, "a": 1000, "c": 10}
 _THERMISTOR_C = range(-40, 126, 5)
 _THERMISTOR_LEVELS = (1300, 63_900)  # clear of the levels that mean shorted and open
 

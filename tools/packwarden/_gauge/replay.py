@@ -13,7 +13,7 @@ _STEP_MS = 10
 _SCAN_MS = 100
 _GAUGE_MS = 1000
 _GAP_MS = 600_000  # a longer pause in the log is taken as the pack asleep
-_BOTH = 3
+_FAULTS = pure("_faults")
 
 
 class Replay:
@@ -27,7 +27,7 @@ class Replay:
         self._settings = settings = {**settings, "limits": limits}
         self._say = say
         self._readings = pure("_readings").Readings(settings["cells"])
-        self._readings.drivable = _BOTH
+        self._readings.drivable = _FAULTS.BOTH
         self._latches = pure("_latches").Latches(settings)
         self._protection = pure("_protection").Protection(settings, self._latches)
         self._gauge = pure("_gauge").Gauge(settings["cell_model"], settings["capacity_mah"], None)
@@ -65,7 +65,7 @@ class Replay:
         self._gauge.doubt()
         self._readings.drivable = 0
         self._protection.update(self._readings, self._paths, 0)
-        self._readings.drivable = _BOTH
+        self._readings.drivable = _FAULTS.BOTH
 
     def _take(self, sample: Sample) -> None:
         readings = self._readings
@@ -119,9 +119,9 @@ class Replay:
         return {
             "time_s": sample.time_s,
             "soc_percent": gauge.pop("soc_percent"),
-            "faults": pure("_faults").names(faults) if faults else [],
-            "discharge_on": bool(self._paths & 1),
-            "charge_on": bool(self._paths & 2),
+            "faults": _FAULTS.names(faults) if faults else [],
+            "discharge_on": bool(self._paths & _FAULTS.DISCHARGE),
+            "charge_on": bool(self._paths & _FAULTS.CHARGE),
             "current_a": round(sample.current_a, 6) + 0.0,
             **cell_columns(self._readings.cells_mv),
             "temperature_c": self._readings.cell_dc / 10,

@@ -198,25 +198,25 @@ class Log(Layout):
         try:
             return clock.seconds(text)
         except ValueError as problem:
-            raise self._error(
-                line, f"{column.heading.strip()} {text.strip()[:40]!r} {problem}"
-            ) from None
+            raise self._bad_field(line, column, text, problem) from None
 
     def _value(self, line: int, row: list[str], column: Column) -> float:
         text = row[column.index]
         try:
             value = column.convert(parse_number(_without_unit(text, column), self._mark))
         except ValueError as problem:
-            raise self._error(
-                line, f"{column.heading.strip()} {text.strip()[:40]!r} {problem}"
-            ) from None
+            raise self._bad_field(line, column, text, problem) from None
         low, high, unit = _PLAUSIBLE.get(quantity(column.role), (value, value, ""))
         if not low <= value <= high:
-            raise self._error(
+            raise self._bad_field(
                 line,
-                f"{column.heading.strip()} {text.strip()[:40]!r} is not within {low} to "
-                f"{high} {unit}: "
+                column,
+                text,
+                f"is not within {low} to {high} {unit}: "
                 f"if its unit is another, give it as in --{quantity(column.role)} "
                 f'"{column.heading.strip()}:UNIT"',
             )
         return value
+
+    def _bad_field(self, line: int, column: Column, text: str, problem: object) -> InputError:
+        return self._error(line, f"{column.heading.strip()} {text.strip()[:40]!r} {problem}")

@@ -14,6 +14,10 @@ _PERIODIC_ROWS = 20_000
 _SLICE_MS = 1000
 
 
+def _cell_numbers(mask: int) -> list[int]:
+    return [cell + 1 for cell in range(8) if mask >> cell & 1]
+
+
 class Recorder:
     def __init__(
         self,
@@ -80,9 +84,7 @@ class Recorder:
                 self._tell("on", PATHS[turned_on])
             self._paths = loop.gates.on
             if bool(loop.front_end.balance) != bool(self._balance):
-                cells = " and ".join(
-                    str(cell + 1) for cell in range(8) if loop.front_end.balance >> cell & 1
-                )
+                cells = " and ".join(map(str, _cell_numbers(loop.front_end.balance)))
                 self._tell("balance", f"bleeding cell {cells}" if cells else "stopped")
             self._balance = loop.front_end.balance
         self._sample()
@@ -124,7 +126,7 @@ class Recorder:
                 ),
                 "discharge_on": simulation.discharge_on,
                 "charge_on": simulation.charge_on,
-                "balancing": [cell + 1 for cell in range(8) if self._balance >> cell & 1],
+                "balancing": _cell_numbers(self._balance),
                 "faults": pure("_faults").names(self._faults),
             }
         )

@@ -39,6 +39,7 @@ def plan() -> Iterator[Case]:
 
 def main() -> int:
     cases = list(plan())
+    titles = {name: boards.load_board(name).front_end.title for name in boards.names()}
     unsafe = unrecovered = 0
     timings: dict[tuple[str, str], list[list[float]]] = defaultdict(lambda: [[], []])
     with ProcessPoolExecutor() as pool, progress("campaign", len(cases)) as advance:
@@ -50,7 +51,7 @@ def main() -> int:
             unrecovered += bool(verdict.unrecovered)
             if verdict.unsafe or verdict.unrecovered:
                 print(f"FAILED {case}: {(verdict.unsafe + verdict.unrecovered)[0]}")
-            safe, back = timings[case.fault.name, boards.load_board(case.board).front_end.title]
+            safe, back = timings[case.fault.name, titles[case.board]]
             safe += [] if verdict.safe_after_ms is None else [verdict.safe_after_ms]
             back.append(verdict.recovered_after_ms or 0)
         failures = list(pool.map(first_failure, SABOTAGES))
