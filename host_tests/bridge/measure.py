@@ -1,9 +1,6 @@
 """The bridge's latency and pace, for the tests and the benchmark."""
 
-from packwarden._config.boards import load_board
-from packwarden._config.pack import load_pack
-from packwarden._simulator.hardware import Hardware
-from packwarden._simulator.setup import describe
+from workbench import Workbench
 
 from .package import Package
 
@@ -12,8 +9,8 @@ ADDRESS = 0x5C
 
 def bench(hex_path, **corner):
     """A package on a monitor that no firmware drives."""
-    hardware = Hardware(describe(load_board("pico_ht32f61630"), load_pack(None)))
-    return Package(hex_path, hardware.chip, **corner), hardware.chip
+    chip = Workbench("pico_ht32f61630", 5).model
+    return Package(hex_path, chip, **corner), chip
 
 
 def read(package, register):

@@ -80,11 +80,11 @@ def test_transfers_with_no_pause_keep_their_order_and_the_datasheets_timing(pack
 
 
 def test_more_writes_than_it_can_hold_are_not_lost_in_silence(package):
+    for _ in range(20):
+        package.writeto(ADDRESS, b"\x01\x01")
+    package.run_us(4000)
+    assert package.gates == OFF
     with pytest.raises(OSError, match="5"):
-        for _ in range(20):
-            package.writeto(ADDRESS, b"\x01\x01")
-        package.run_us(4000)
-        assert package.gates == OFF
         read(package, 1)
     assert recovers(package)
 
