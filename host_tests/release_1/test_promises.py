@@ -1,6 +1,4 @@
 import ast
-import subprocess
-import sys
 
 import pytest
 from packwarden._build.image import build_image
@@ -10,13 +8,18 @@ from packwarden.sim import Simulation
 from pty_board import PtyBoard, on_board
 from support import trips
 
+from .earlier import (
+    RELEASE_1,
+    board_names,
+    files_that_deploy_would_keep,
+    image_of,
+    names_lost_since,
+)
 from .records import KEPT, assert_release_1_carries_over, stored_records
 
 
-def test_every_public_name_stays(root):
-    surface = subprocess.check_output([sys.executable, KEPT / "surface.py"], cwd=root, text=True)
-    kept = (KEPT / "surface.txt").read_text().splitlines()
-    assert [line for line in kept if line not in surface.splitlines()] == []
+def test_every_public_name_stays():
+    assert names_lost_since(KEPT) == []
 
 
 @pytest.mark.parametrize("pack", ["pack.toml", "every-key.toml"])
@@ -78,3 +81,8 @@ def test_they_do_so_from_the_archive_with_its_code_in_the_way(
         assert_release_1_carries_over(status, on_board(board, "bms.settings(); bms.log()"))
     finally:
         board.close()
+
+
+def test_deploy_knows_all_that_it_left_on_any_board():
+    for board in board_names(RELEASE_1):
+        assert files_that_deploy_would_keep(image_of(RELEASE_1, board)) == [], board

@@ -10,11 +10,13 @@ from types import SimpleNamespace
 
 import pytest
 import serial
+from packwarden._build.image import advice_file
 from packwarden._config.boards import load_board
 from packwarden._serial import connection, preflight
 from packwarden._serial.view import render
 from packwarden.sim import InputError, Simulation
 from pty_board import PtyBoard, on_board
+from release_1.earlier import RELEASE_1, contents_of, image_of
 from rich.console import Console
 
 
@@ -77,6 +79,127 @@ def test_the_users_own_files_are_kept(board, deploy):
         ("board.py.bak", "board.py"),
     ):
         assert (board.flash / name).read_text() == f"# my {was}"
+
+
+def test_an_edited_main_py_is_kept_though_it_began_as_ours(deployed, deploy):
+    edited = (deployed.flash / "main.py").read_text() + "print('mine')\n"
+    (deployed.flash / "main.py").write_text(edited)
+    assert "Kept the board's own main.py as main.py.bak" in deploy()[1]
+    assert deploy()[0] == 0
+    assert {path.name: path.read_text() for path in deployed.flash.glob("*.bak")} == {
+        "main.py.bak": edited
+    }
+
+
+FACTORY_MAIN = b"# main.py -- put your code here!\r\n"
+FACTORY_USB_DRIVER = {"pybcdc.inf": b"; Windows USB CDC".ljust(2597)}
+
+
+@pytest.mark.parametrize(
+    "own",
+    [
+        {},
+        {
+            "bms/mine.mpy": b"M",
+            "lib/ht7q2552.py": b"# from mip",
+            "lib/ah8815.mpy": b"compiled by me",
+            "pico.mpy": b"compiled by me",
+            "advice.txt": b"Never charge below freezing.",
+            "main.py.bak.bak.bak": FACTORY_MAIN + b"import mine",
+        },
+    ],
+    ids=["alone", "among the user's files"],
+)
+def test_what_release_1_left_goes_and_nothing_else(board, deploy, own):
+    left = image_of(RELEASE_1, "pico")
+    del left["settings.rec"]
+    left |= {"main.py.bak": FACTORY_MAIN, "main.py.bak.bak": left["main.py"]}
+    left |= {"bms/_log.mpy.new": b"M", "lib/ht7q2552.mpy.new": b"M"}
+    for place, content in (left | own).items():
+        (board.flash / place).parent.mkdir(exist_ok=True)
+        (board.flash / place).write_bytes(content)
+    assert deploy()[0] == 0
+    assert {place: (board.flash / place).read_bytes() for place in own} == own
+    remaining = {place for place in (*left, "bms", "lib") if (board.flash / place).exists()}
+    replaced = {"boot.py", "main.py", "board.mpy", "port.mpy", "standby.mpy"}
+    assert remaining - replaced == ({"bms", "lib"} if own else set())
+
+
+# In blocks of 512 bytes
+IMAGE = {"boot.py": b"b", "main.py": b"m", "firmware.arc": bytes(97 * 512), "settings.rec": b"s"}
+CODE, FULL_RECORDS, USB_DRIVER = 100, 16 + 16 + 3 + 3 + 1, 6
+ADVICE = -(-len(advice_file()["advice.txt"]) // 512)
+
+
+@pytest.fixture
+def plan(tmp_path):
+    """For a Pyboard whose file system has so many blocks, and by default no journal."""
+
+    def make(blocks, files, line="del JOURNAL", remove_app=False):
+        (tmp_path / "mine.py").write_text(f"from pyboard import *\n{line}")
+        found = preflight.Found("COM3", "pyboard", "armv7emsp", PYBOARD, "1.25.0")
+        board = load_board(tmp_path / "mine.py")
+        return preflight.make_plan(found, contents_of(files, blocks), board, IMAGE, remove_app)
+
+    return make
+
+
+@pytest.mark.parametrize(
+    "records", [{}, {"log.rec": bytes(900), "log.old": bytes(7760), "state.rec": bytes(600)}]
+)
+@pytest.mark.parametrize(
+    ("spare", "has_advice", "removed"),
+    [
+        (0, False, ["pybcdc.inf"]),
+        (USB_DRIVER, False, []),
+        (ADVICE, True, ["pybcdc.inf"]),
+        (ADVICE + USB_DRIVER, True, []),
+    ],
+)
+def test_room_for_full_records_comes_before_the_advice_and_the_factorys_files(
+    plan, records, spare, has_advice, removed
+):
+    made = plan(CODE + FULL_RECORDS + spare, records | FACTORY_USB_DRIVER)
+    assert ("advice.txt" in made.image, made.factory_files) == (has_advice, removed)
+
+
+def test_a_board_with_no_room_for_full_records_is_refused_with_what_would_help(plan):
+    files = {"log.rec": bytes(1024), "README.txt": b"This is a MicroPython board, and my notes"}
+    with pytest.raises(InputError) as refusal:
+        plan(CODE + FULL_RECORDS, files)
+    assert str(refusal.value) == (
+        "COM3: the firmware needs 50.0 KiB and its records 18.5 more, and the board has room for "
+        "68.0, so nothing was changed: remove files of your own (README.txt), or add JOURNAL = "
+        "(10, 11) to mine.py, so that records need no files, or turn features off in the pack file"
+    )
+
+
+def test_a_journal_needs_no_room_but_the_records_in_files_stay(plan):
+    records = {"log.rec": b"1", "log.old": b"2", "state.rec.new": b"3"}
+    assert plan(CODE + 3, records, line="").leftovers == []
+    with pytest.raises(InputError, match="nothing was changed: turn features off"):
+        plan(CODE + 2, records, line="")
+
+
+def test_what_is_about_to_go_counts_as_room(plan):
+    going = {"firmware.arc.new": b"1", "packwarden_app.mpy": b"2"} | advice_file()
+    files = IMAGE | going | {"settings.old": b"3", "main.py": FACTORY_MAIN}
+    made = plan(CODE, files, line="", remove_app=True)
+    assert (made.leftovers, made.backups) == (sorted(going), {})
+
+
+@pytest.mark.parametrize(
+    ("heap_kib", "files", "added"),
+    [
+        (127, {}, True),
+        (127, advice_file(), True),
+        (127, {"advice.txt": b"Mine"}, False),
+        (128, {}, False),
+    ],
+)
+def test_the_advice_is_for_a_small_heap_and_replaces_only_itself(plan, heap_kib, files, added):
+    made = plan(1000, files, line=f"HEAP_KIB = {heap_kib}")
+    assert ("advice.txt" in made.image, made.leftovers) == (added, [])
 
 
 def test_an_interrupted_deploy_leaves_the_gates_off_and_can_be_repeated(deployed, deploy):

@@ -1,10 +1,9 @@
 """Build, copy to a board, verify, restart, and confirm that protection runs."""
 
 from argparse import ArgumentParser, Namespace
-from contextlib import suppress
 
 from .._build.app import app_source
-from .._build.image import advice_file, build_image
+from .._build.image import build_image
 from .._config.boards import load_board
 from .._config.pack import load_pack
 from .._errors import InputError
@@ -39,21 +38,16 @@ def run(options: Namespace) -> None:
         print(f"Found {found} at {connection.port}.")
         preflight.check_chip(found, board)
         preflight.check_pins(connection, found, board)
-        in_the_way = preflight.check_space(connection, image)
-        if board.wiring["PLATFORM"] == "pyboard":
-            with suppress(InputError):
-                in_the_way = preflight.check_space(connection, image | advice_file())
-                image |= advice_file()
+        contents = preflight.survey(connection)
+        plan = preflight.make_plan(found, contents, board, image, options.no_app)
         deploy.refuse_silent_defaults(connection, image, bool(options.board), bool(options.pack))
         print(
             f"Copying {board.name} for {pack['cells']} {pack['chemistry'].upper()} cells. "
             "The gates are off meanwhile."
         )
         try:
-            with common.progress("copying", sum(map(len, image.values()))) as advance:
-                deploy.copy_image(connection, image, in_the_way, print, advance)
-            if options.no_app:
-                deploy.remove_app(connection)
+            with common.progress("copying", sum(map(len, plan.image.values()))) as advance:
+                deploy.copy_image(connection, plan, print, advance)
         except (LinkLost, KeyboardInterrupt):
             raise InputError(
                 f"{connection.port}: the deploy was cut short, and the gates are off: run it again"

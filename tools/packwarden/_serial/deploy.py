@@ -11,10 +11,9 @@ from .._build.image import SETTINGS
 from .._errors import InputError
 from .._firmware import pure
 from .connection import Connection
+from .preflight import FILE_HELPERS, PREVIOUS_SETTINGS, Plan
 
 _COPIED_LAST = ("boot.py", "main.py", SETTINGS)
-_OUR_MARK = "# Packwarden"
-_PREVIOUS_SETTINGS = "settings.old"
 _PACK_KEYS = ("cells", "chemistry", "capacity_mah", "shunt_uohm", "limits")
 _LONGEST_RECORD = 8192
 _CONFIRM_S = 60
@@ -29,39 +28,16 @@ if sys.platform == 'pyboard' and 'standby' in sys.modules:
 """
 _HAS_MASS_STORAGE = "sys.platform == 'pyboard' and 'MSC' in (__import__('pyb').usb_mode() or '')"
 
-_READER = """
-import binascii
-def _head(name, size, at=0):
-    try:
-        with open(name, 'rb') as f:
-            f.seek(at)
-            return binascii.hexlify(f.read(size)).decode()
-    except OSError:
-        return None
+# Two blocks are kept in hand, as a new file may make its folder grow.
+_MAKE_ROOM = """
+def _make_room(size, expendable):
+    for name in expendable:
+        figures = os.statvfs(os.getcwd())
+        if figures[0] * (figures[3] - 2) >= size:
+            return
+        if name in os.listdir():
+            os.remove(name)
 """
-_HELPERS = (
-    _READER
-    + """
-import os, hashlib
-def _hash(name):
-    digest = hashlib.sha256()
-    try:
-        with open(name, 'rb') as f:
-            while chunk := f.read(512):
-                digest.update(chunk)
-    except OSError:
-        return None
-    return binascii.hexlify(digest.digest()).decode()
-def _list(folder):
-    try:
-        return [folder + '/' + name for name in os.listdir(folder)]
-    except OSError:
-        return []
-def _free():
-    figures = os.statvfs(os.getcwd())
-    return figures[0] * (figures[3] - 2)
-"""
-)
 
 
 def refuse_silent_defaults(
@@ -69,7 +45,7 @@ def refuse_silent_defaults(
 ) -> None:
     """A default must not replace another board's pins, or another pack's limits."""
     decode = pure("_storage.lines").decode
-    stored = (decode(_read(connection, name)) for name in (SETTINGS, _PREVIOUS_SETTINGS))
+    stored = (decode(_read(connection, name)) for name in (SETTINGS, PREVIOUS_SETTINGS))
     present = next(filter(None, stored), None)
     wanted = decode(image[SETTINGS])
     if present and not board_given and present["board"] != wanted["board"]:
@@ -87,49 +63,39 @@ def refuse_silent_defaults(
 
 def copy_image(
     connection: Connection,
-    image: dict[str, bytes],
-    factory_files: list[str],
+    plan: Plan,
     say: Callable[[str], None],
     advance: Callable[[float], None],
 ) -> None:
     connection.soft_reset()
     connection.execute(_PATIENT_WATCHDOG)
-    present = set(connection.evaluate("os.listdir() + _list('bms')", _HELPERS))
-    if SETTINGS in present:
-        _rename(connection, SETTINGS, _PREVIOUS_SETTINGS)
-    _set_aside_users_files(connection, image, present, say)
-    _remove_leftovers(connection, image, present)
-    for place in factory_files:
-        connection.execute(f"os.remove({place!r})")
-        say(f"Removed MicroPython's {place}, to make room.")
+    if connection.evaluate(f"{SETTINGS!r} in os.listdir()", FILE_HELPERS + _MAKE_ROOM):
+        _rename(connection, SETTINGS, PREVIOUS_SETTINGS)
+    _clear_the_way(connection, plan, say)
 
+    image = plan.image
     # The largest needs the room that the others give up.
     places = sorted(image.keys() - _COPIED_LAST, key=lambda place: len(image[place]))
     places += _COPIED_LAST
     hashes = connection.evaluate(f"[_hash(name) for name in {places!r}]")
+    outdated = [
+        place
+        for place, on_board in zip(places, hashes, strict=True)
+        if on_board != hashlib.sha256(image[place]).hexdigest()
+    ]
     done = 0
-    for place, on_board in zip(places, hashes, strict=True):
-        wanted = hashlib.sha256(image[place]).hexdigest()
-        if on_board != wanted:
-            for old in (place, _PREVIOUS_SETTINGS):  # a Pyboard may have no room for both
-                if connection.evaluate("_free()") < len(image[place]):
-                    _discard(connection, old)
-            connection.write_file(
-                place + ".new", image[place], lambda sent, _, done=done: advance(done + sent)
-            )
-            if connection.evaluate(f"_hash({place + '.new'!r})") != wanted:
-                raise InputError(
-                    f"{connection.port}: {place} did not arrive intact, and the gates are "
-                    "off: deploy again"
-                )
-            _rename(connection, place + ".new", place)
+    for place in places:
+        if place in outdated:
+            outdated.remove(place)
+            # A Pyboard may have no room for old and new. boot.py stays, to hold the gates off.
+            others = [other for other in reversed(outdated) if other != "boot.py"]
+            expendable = [place, *others, PREVIOUS_SETTINGS]
+            connection.execute(f"_make_room({len(image[place])}, {expendable!r})")
+            _replace(connection, place, image[place], lambda sent, _, at=done: advance(at + sent))
         done += len(image[place])
         advance(done)
-    _discard(connection, _PREVIOUS_SETTINGS)
-
-
-def remove_app(connection: Connection) -> None:
-    _discard(connection, APP)
+    if connection.evaluate(f"{PREVIOUS_SETTINGS!r} in os.listdir()"):
+        connection.execute(f"os.remove({PREVIOUS_SETTINGS!r})")
 
 
 def confirm(connection: Connection) -> dict[str, Any]:
@@ -155,7 +121,7 @@ def confirm(connection: Connection) -> dict[str, Any]:
 
 def _read(connection: Connection, name: str) -> bytes:
     """In pieces, as a running Pyboard has little heap. Empty if there is no such file."""
-    connection.execute(_READER)
+    connection.execute(FILE_HELPERS)
     content = b""
     while len(content) < _LONGEST_RECORD and (
         piece := connection.evaluate(f"_head({name!r}, 512, {len(content)})")
@@ -164,36 +130,29 @@ def _read(connection: Connection, name: str) -> bytes:
     return content
 
 
-def _discard(connection: Connection, name: str) -> None:
-    if connection.evaluate(f"{name!r} in os.listdir()"):
-        connection.execute(f"os.remove({name!r})")
+def _clear_the_way(connection: Connection, plan: Plan, say: Callable[[str], None]) -> None:
+    for place in plan.leftovers:
+        connection.execute(f"os.remove({place!r})")
+    for folder in plan.emptied_folders:
+        connection.execute(f"os.rmdir({folder!r})")
+    for place in plan.factory_files:
+        connection.execute(f"os.remove({place!r})")
+        say(f"Removed MicroPython's {place}, to make room.")
+    for place, backup in plan.backups.items():
+        _rename(connection, place, backup)
+        say(f"Kept the board's own {place} as {backup}.")
+
+
+def _replace(
+    connection: Connection, place: str, content: bytes, on_progress: Callable[..., None]
+) -> None:
+    connection.write_file(place + ".new", content, on_progress)
+    if connection.evaluate(f"_hash({place + '.new'!r})") != hashlib.sha256(content).hexdigest():
+        raise InputError(
+            f"{connection.port}: {place} did not arrive intact, and the gates are off: deploy again"
+        )
+    _rename(connection, place + ".new", place)
 
 
 def _rename(connection: Connection, old: str, new: str) -> None:
     connection.execute(f"os.rename({old!r}, {new!r})")
-
-
-def _remove_leftovers(connection: Connection, image: dict[str, bytes], present: set[str]) -> None:
-    """Those of a deploy that was cut short, and release 1's folder of modules."""
-    in_folder = {place for place in present if place.startswith("bms/")}
-    stale = {place for place in in_folder if place.endswith((".mpy", ".new"))}
-    for place in sorted(stale | present & {place + ".new" for place in image}):
-        connection.execute(f"os.remove({place!r})")
-    if in_folder and in_folder <= stale:
-        connection.execute("os.rmdir('bms')")
-
-
-def _set_aside_users_files(
-    connection: Connection, image: dict[str, bytes], present: set[str], say: Callable[[str], None]
-) -> None:
-    """Their own boot.py and main.py, and any source that MicroPython would prefer to our .mpy."""
-    in_the_way = {place.removesuffix(".mpy") + ".py" for place in image if place.endswith(".mpy")}
-    for place in {"boot.py", "main.py"} & present:
-        if connection.evaluate(f"_head({place!r}, {len(_OUR_MARK)})") != _OUR_MARK.encode().hex():
-            in_the_way.add(place)
-    for place in sorted(in_the_way & present):
-        backup = place + ".bak"
-        while backup in present:
-            backup += ".bak"
-        _rename(connection, place, backup)
-        say(f"Kept the board's own {place} as {backup}.")

@@ -1,13 +1,20 @@
 """What deploy finds out about a board before it changes anything."""
 
+import hashlib
+import json
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from math import ceil
 from typing import Any
 
-from .._build.image import MPY_VERSION
+from .._build.app import APP
+from .._build.image import MPY_VERSION, advice_file
 from .._config.boards import RADIO_PINS, Board
 from .._errors import InputError
 from .connection import Connection
+
+PREVIOUS_SETTINGS = "settings.old"  # only while a deploy is under way
 
 _ARCHES = (None, "x86", "x64", "armv6", "armv6m", "armv7m", "armv7em", "armv7emsp", "armv7emdp")
 # By the start of sys.implementation._machine
@@ -17,8 +24,75 @@ _KNOWN = {
     "Raspberry Pi Pico2 with RP2350": "pico2",
     "PYBv1.": "pyboard",
 }
-_FACTORY_FILES = {"pybcdc.inf": b"; Windows USB CDC", "README.txt": b"This is a MicroPython board"}
 
+# A name does not say who wrote a file, so these are known by the start of their SHA-256.
+_DIGEST_DIGITS = 16
+_STOCK_SCRIPTS = {
+    "boot.py": (
+        "83e2dcf412b15ec8",  # MicroPython's, on a Pyboard
+        "8eada048b2b0c65c",  # the same, from a build with no network
+        "55ca7a1a20ac8903",  # release 1
+        "b7fecfa401804920",  # release 2
+    ),
+    "main.py": (
+        "cbb93ddfe7cce782",  # MicroPython's
+        "5b3f543b69b1a8cf",  # release 1
+        "954d14787e36ed62",  # release 2
+    ),
+}
+_EARLIER_MODULES = {
+    # Release 1's drivers
+    "lib/ah8815.mpy": "c828e0bcce00a820",
+    "lib/ht32f61630.mpy": "8d3fa9a314863022",
+    "lib/ht7q1520.mpy": "5905e22ae6343922",
+    "lib/ht7q2552.mpy": "65035929081e8485",
+    # Release 2's board files, which it copied beside one that extends them
+    "pico.mpy": "813437918d72da0f",
+    "pico2.mpy": "562169a2f8e4d00f",
+    "pico_ah8815.mpy": "fe0b176e1feb61ad",
+    "pico_carrier.mpy": "97edbd1da3e9414d",
+    "pico_ht32f61630.mpy": "0c52c0831ee0863f",
+    "pico_ht7q1520.mpy": "c201ee1e94348874",
+    "pico_w.mpy": "69b59f7c83d5997c",
+    "pyboard.mpy": "adbc7b7baed3fbaa",
+}
+_FACTORY_README = ("a01e897411361b18", "aa22e220817aec69")  # since its link changed, and before
+# These two differ from build to build, so they are known by their first words.
+_FACTORY_USB_DRIVER = b"; Windows USB CDC"
+_ADVICE, _RELEASE_2_ADVICE = "advice.txt", b"cell_overvoltage: a cell is overcharged."
+_HEAD_BYTES = len(_RELEASE_2_ADVICE)
+_RELEASE_1_FOLDERS = ("bms", "lib")
+_RELEASE_1_MODULE = re.compile(r"bms/_\w+\.mpy(\.new)?")
+
+# A log is set aside only once it has 6000 bytes, and one save adds up to eight records.
+_FULL_LOG_BYTES = 6000 + 8 * 220
+_FULL_RECORD_BYTES = {
+    "log.rec": _FULL_LOG_BYTES,
+    "log.old": _FULL_LOG_BYTES,
+    "state.rec": 1536,
+    "state.rec.new": 1536,
+    "calibration.rec": 512,
+}
+
+FILE_HELPERS = """
+import binascii, hashlib, os
+def _head(name, size, at=0):
+    try:
+        with open(name, 'rb') as f:
+            f.seek(at)
+            return binascii.hexlify(f.read(size)).decode()
+    except OSError:
+        return None
+def _hash(name):
+    digest = hashlib.sha256()
+    try:
+        with open(name, 'rb') as f:
+            while chunk := f.read(512):
+                digest.update(chunk)
+    except OSError:
+        return None
+    return binascii.hexlify(digest.digest()).decode()
+"""
 _LACKS = """
 def _lacks(name):
     import machine
@@ -28,26 +102,17 @@ def _lacks(name):
         return True
     return False
 """
-_SIZES = """
-import os
-def _size(name):
-    try:
-        return os.stat(name)[6]
-    except OSError:
-        return 0
-def _list(folder):
-    try:
-        return [folder + '/' + name for name in os.listdir(folder)]
-    except OSError:
-        return []
-def _factory(starts):
-    found = {}
-    for name, start in starts.items():
-        if _size(name):
-            with open(name, 'rb') as file:
-                if file.read(len(start)) == start:
-                    found[name] = _size(name)
-    return found
+# A line at a time, as a running Pyboard has little heap.
+_LIST = """
+import json, os
+def _list(folder, inner=()):
+    for entry in os.ilistdir(folder or os.getcwd()):
+        place = folder + '/' + entry[0] if folder else entry[0]
+        is_folder = entry[1] == 0x4000
+        if entry[0] not in ('.', '..'):
+            print(json.dumps([place, None if is_folder else os.stat(place)[6]]))
+        if is_folder and place in inner:
+            _list(place)
 """
 
 
@@ -72,6 +137,36 @@ class Found:
     def refusal(self, why: str) -> InputError:
         advice = f"use --board {self.board}" if self.board else "it needs a board file of its own"
         return InputError(f"{self.port}: {why}, and nothing was changed: {advice}")
+
+
+@dataclass(frozen=True)
+class Contents:
+    """A board's top folder, and the two that release 1 used."""
+
+    block_bytes: int
+    free_blocks: int
+    sizes: dict[str, int]  # of the files, by their place
+    folders: set[str]
+    # Only of the files whose content decides what becomes of them
+    digests: dict[str, str]
+    heads: dict[str, bytes]
+
+    def blocks_for(self, size: int) -> int:
+        return ceil(size / self.block_bytes)
+
+    def blocks_of(self, places: Iterable[str]) -> int:
+        return sum(self.blocks_for(self.sizes.get(place, 0)) for place in places)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What deploy will do to a board's files."""
+
+    image: dict[str, bytes]
+    leftovers: list[str]  # to remove
+    emptied_folders: list[str]
+    factory_files: list[str]  # to remove, for their room
+    backups: dict[str, str]  # the user's files that are in the way, and their new names
 
 
 def identify(connection: Connection) -> Found:
@@ -114,26 +209,134 @@ def check_pins(connection: Connection, found: Found, board: Board) -> None:
         raise found.refusal(f"{board.name} uses {_named(lacking)}, which this board does not have")
 
 
-def check_space(connection: Connection, image: dict[str, bytes]) -> list[str]:
-    """Returns the factory's files that must make way. What the image replaces counts as free."""
-    # The board's own boot.py or main.py is kept.
-    replaced = [place for place in image if not place.endswith(".py")]
-    replaced += [place + ".new" for place in image]
-    ours = f"{replaced!r} + [name for name in _list('bms') if name.endswith('.mpy')]"
-    figures, sizes = connection.evaluate(
-        f"[os.statvfs(os.getcwd()), [_size(name) for name in {ours}]]", _SIZES
+def survey(connection: Connection) -> Contents:
+    lines = connection.execute(f"{_LIST}\n_list('', {_RELEASE_1_FOLDERS!r})").splitlines()
+    # Anything else is from the firmware, which is still running.
+    entries = dict(json.loads(line) for line in lines if line.startswith('["'))
+    sizes = {place: size for place, size in entries.items() if size is not None}
+    telling = {*_STOCK_SCRIPTS, *_EARLIER_MODULES, "README.txt", "pybcdc.inf", _ADVICE}
+    places = [place for place in sizes if _original(place) in telling]
+    figures, marks = connection.evaluate(
+        f"[os.statvfs(os.getcwd()), [(_hash(name)[:{_DIGEST_DIGITS}], _head(name, {_HEAD_BYTES}))"
+        f" for name in {places!r}]]",
+        FILE_HELPERS,
     )
-    block, free = figures[0], figures[3]
-    free += sum(ceil(size / block) for size in sizes)
-    needed = sum(ceil(len(content) / block) for content in image.values())
-    factory = connection.evaluate(f"_factory({_FACTORY_FILES!r})") if needed > free else {}
-    free += sum(ceil(size / block) for size in factory.values())
-    if needed > free:
+    by_place = dict(zip(places, marks, strict=True))
+    return Contents(
+        block_bytes=figures[0],
+        free_blocks=figures[3],
+        sizes=sizes,
+        folders=entries.keys() - sizes.keys(),
+        digests={place: digest for place, (digest, _) in by_place.items()},
+        heads={place: bytes.fromhex(head) for place, (_, head) in by_place.items()},
+    )
+
+
+def make_plan(
+    found: Found, contents: Contents, board: Board, image: dict[str, bytes], remove_app: bool
+) -> Plan:
+    """Refuses a board that has no room for the image, and for its records to grow."""
+    advice = advice_file()
+    has_our_advice = contents.heads.get(_ADVICE, b"").startswith(
+        (_RELEASE_2_ADVICE, advice[_ADVICE][:_HEAD_BYTES])
+    )
+    leftovers = _leftovers(contents, image)
+    leftovers |= {APP} & contents.sizes.keys() if remove_app else set()
+    leftovers |= {_ADVICE} if has_our_advice else set()
+    kept = (contents.sizes.keys() | contents.folders) - leftovers
+    emptied = [
+        folder
+        for folder in _RELEASE_1_FOLDERS
+        if folder in contents.folders and not any(place.startswith(folder + "/") for place in kept)
+    ]
+    backups = _backups(contents, image, kept)
+    given_up = leftovers | (image.keys() - backups.keys()) | {PREVIOUS_SETTINGS}
+    room = contents.free_blocks + contents.blocks_of(given_up) + len(emptied)
+
+    factory = _factory_files(contents)
+    most_room = room + contents.blocks_of(factory)
+    code = sum(contents.blocks_for(len(content)) for content in image.values())
+    growth = 0 if "JOURNAL" in board.wiring else _records_growth(contents)
+    needed = code + growth
+    if needed > most_room:
+        others = contents.sizes.keys() - given_up - {*factory, *_FULL_RECORD_BYTES, APP}
+        own = others | (contents.folders - set(_RELEASE_1_FOLDERS))
+        kib = contents.block_bytes / 1024
         raise InputError(
-            f"{connection.port}: the firmware needs {needed * block / 1024:.1f} KiB, and the board "
-            f"has room for {free * block / 1024:.1f}, so nothing was changed: remove some files"
+            f"{found.port}: the firmware needs {code * kib:.1f} KiB"
+            + (f" and its records {growth * kib:.1f} more" if growth else "")
+            + f", and the board has room for {most_room * kib:.1f}, so nothing was changed: "
+            + ", or ".join(_ways_to_make_room(found, board, own))
         )
-    return sorted(factory)
+
+    # A small heap cannot hold the fault table, so there the console reads the advice from a file.
+    advice_blocks = contents.blocks_for(len(advice[_ADVICE]))
+    if board.room.heap_kib < 128 and _ADVICE not in kept and needed + advice_blocks <= most_room:
+        image, needed = image | advice, needed + advice_blocks
+    return Plan(
+        image, sorted(leftovers - image.keys()), emptied, factory if needed > room else [], backups
+    )
+
+
+def _original(place: str) -> str:
+    """The name that a backup had."""
+    return re.sub(r"(\.bak)+$", "", place)
+
+
+def _is_stock_script(contents: Contents, place: str) -> bool:
+    """A boot.py or main.py, or a backup of one, that nobody has edited."""
+    return contents.digests.get(place) in _STOCK_SCRIPTS.get(_original(place), ())
+
+
+def _leftovers(contents: Contents, image: dict[str, bytes]) -> set[str]:
+    """What earlier releases, and deploys that were cut short, have left and nothing needs."""
+    half_copied = {place + ".new" for place in (*image, *_EARLIER_MODULES, APP, _ADVICE)}
+    return {
+        place
+        for place in contents.sizes.keys() - image.keys()
+        if place in half_copied
+        or _RELEASE_1_MODULE.fullmatch(place)
+        or _is_stock_script(contents, place)
+        or (place in _EARLIER_MODULES and contents.digests[place] == _EARLIER_MODULES[place])
+    }
+
+
+def _backups(contents: Contents, image: dict[str, bytes], taken: set[str]) -> dict[str, str]:
+    """For the user's boot.py and main.py, and any source that MicroPython prefers to our .mpy."""
+    in_the_way = {place.removesuffix(".mpy") + ".py" for place in image if place.endswith(".mpy")}
+    for place in _STOCK_SCRIPTS:
+        ours = hashlib.sha256(image[place]).hexdigest()[:_DIGEST_DIGITS]
+        if contents.digests.get(place) != ours and not _is_stock_script(contents, place):
+            in_the_way.add(place)
+    backups = {}
+    for place in sorted(in_the_way & contents.sizes.keys()):
+        backups[place] = place + ".bak"
+        while backups[place] in taken:
+            backups[place] += ".bak"
+    return backups
+
+
+def _factory_files(contents: Contents) -> list[str]:
+    untouched = {
+        "README.txt": contents.digests.get("README.txt") in _FACTORY_README,
+        "pybcdc.inf": contents.heads.get("pybcdc.inf", b"").startswith(_FACTORY_USB_DRIVER),
+    }
+    return [place for place in untouched if untouched[place]]
+
+
+def _records_growth(contents: Contents) -> int:
+    """In blocks, from their present size to their full size."""
+    return sum(
+        max(contents.blocks_for(size) - contents.blocks_of([place]), 0)
+        for place, size in _FULL_RECORD_BYTES.items()
+    )
+
+
+def _ways_to_make_room(found: Found, board: Board, own_files: set[str]) -> list[str]:
+    ways = [f"remove files of your own ({', '.join(sorted(own_files))})"] if own_files else []
+    if "STM32F405" in found.machine and "JOURNAL" not in board.wiring:
+        ways.append(f"add JOURNAL = (10, 11) to {board.path.name}, so that records need no files")
+    return [*ways, "turn features off in the pack file"]
 
 
 def _named(pins: list[Any]) -> str:
