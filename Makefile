@@ -25,7 +25,7 @@ test-emulated: .venv/dev
 test-pyboard: .venv/dev .venv/pyboard
 	$(BIN)/pytest -n auto --dist worksteal -m pyboard host_tests/pyboard
 
-COVERING = black_box loop precharge shared_port table troubles wired_loads
+COVERING = black_box decisions loop precharge shared_port table troubles wired_loads
 TOO_SLOW_TO_TRACE = pyboard or 3s or 8s or any_ or sequence or flapping or ah8815 or forgotten or growing or never_sees or overheated
 test: .venv/dev
 	$(BIN)/pytest -n auto --dist worksteal

@@ -23,11 +23,19 @@ _FOLDER_STAT = const((0x4000, 0, 0, 0, 0, 0, 0, 0, 0, 0))
 _FILE_STAT = const((0x8000, 0, 0, 0, 0, 0, 0, 0, 0, 0))
 _ENTRY_BYTES = const(10)
 _BUFFER_BYTES = const(192)
-# A roomy heap takes a module in one piece, which is quicker. A small one reads it twice.
-_ROOMY = sys.platform == "rp2"
-_PIECE_BYTES = 0xFFFF if _ROOMY else _BUFFER_BYTES
+_CLOSE = const(4)
 _GET_BUFFER_SIZE = const(11)
 _ENOENT = const(2)
+
+# It is quicker to read a module in one piece, and to keep the entries in RAM.
+_piece_bytes = 0xFFFF
+_entries = b""
+
+
+def read_in_pieces() -> None:
+    """From now on keep no entries, and read each module twice: to check it, and to load it."""
+    global _piece_bytes, _entries
+    _piece_bytes, _entries = _BUFFER_BYTES, b""
 
 
 def mount() -> None:
@@ -42,11 +50,11 @@ def mount() -> None:
 
 class _Archive:
     def __init__(self, file: Any) -> None:
+        global _entries
         self._file = file
         count = int.from_bytes(file.read(2), "big")
         self._keys = file.read(4 * count)
-        # A small heap leaves these in the file.
-        self._entries = file.read(_ENTRY_BYTES * count) if _ROOMY else None
+        _entries = file.read(_ENTRY_BYTES * count)
 
     def mount(self, _readonly: bool, _format: bool) -> None:
         pass
@@ -68,25 +76,30 @@ class _Archive:
         file, start = self._file, int.from_bytes(entry[:4], "big")
         file.seek(start)
         crc = 0
-        for left in range(int.from_bytes(entry[4:6], "big"), 0, -_PIECE_BYTES):
-            piece = file.read(min(left, _PIECE_BYTES))
+        length = int.from_bytes(entry[4:6], "big")
+        for left in range(length, 0, -_piece_bytes):
+            piece = file.read(min(left, _piece_bytes))
             crc = crc32(piece, crc)
         if crc != int.from_bytes(entry[6:], "big"):
             raise OSError("%s is damaged or was replaced: reset, or deploy again" % _FILE)
-        if _ROOMY and piece[:1] == b"M":
+        if len(piece) == length and piece[:1] == b"M":
             return _Module(io.BytesIO(piece))
         file.seek(start)
         is_plain = file.read(1) == b"M"  # as every .mpy starts
         file.seek(start)
-        return _Module(file if is_plain else __import__("deflate").DeflateIO(file))
+        if is_plain:
+            return _Module(file)
+        from deflate import DeflateIO
+
+        return _Module(DeflateIO(file))
 
     def _find(self, path: str) -> bytes:
         at = self._keys.find(crc32(path.encode()).to_bytes(4, "big"))
         if at & 3:  # -1 too
             raise OSError(_ENOENT)
         at = at // 4 * _ENTRY_BYTES
-        if self._entries:
-            return self._entries[at : at + _ENTRY_BYTES]
+        if _entries:
+            return _entries[at : at + _ENTRY_BYTES]
         self._file.seek(2 + len(self._keys) + at)
         return self._file.read(_ENTRY_BYTES)
 
@@ -101,4 +114,6 @@ class _Module(io.IOBase):
         return self._stream.readinto(buffer) if self._stream else 0
 
     def ioctl(self, request: int, _argument: int) -> int:
+        if request == _CLOSE:
+            self._stream = None  # a stale pointer to this must not keep a decompressor on the heap
         return _BUFFER_BYTES if request == _GET_BUFFER_SIZE else 0

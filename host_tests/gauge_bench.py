@@ -9,6 +9,7 @@ from packwarden._config.cell_models import for_board
 from packwarden._config.pack import load_pack
 from packwarden._config.settings import make_settings
 from packwarden._firmware import pure
+from packwarden._logs.replay import NoBoard
 
 
 @cache
@@ -25,7 +26,12 @@ class GaugeBench:
         }
         self.readings = pure("_sensing.readings").Readings(cells)
         self.readings.drivable = 3
-        self.gauge = pure("_gauge.keeper").Gauge(settings, self.readings, state or {}, lambda: None)
+        self._presence = pure("_protection.presence").Presence(settings, self.readings, True)
+        faults = pure("_protection.faults")
+        warnings = faults.RowSet(faults.Warn.names)
+        self.gauge = pure("_gauge.keeper").Gauge(
+            settings, self.readings, self._presence, warnings, NoBoard(), state or {}
+        )
 
     def restarted(self):
         """Another, with what this one would store."""
@@ -40,9 +46,10 @@ class GaugeBench:
         readings.current_ma, readings.cell_dc = round(1000 * amps), round(10 * celsius)
         readings.cells_mv = [round(1000 * volts) for volts in cells_v]
         readings.complete_scan()
-        readings.rested_ms = readings.rested_ms + ms if abs(amps) < 0.1 else 0
+        self._presence.update(3, ms)
         self.gauge.count(ms)
-        self.gauge.run(ms)
+        while self.gauge.run(ms):
+            pass  # an update can leave something to learn from
         assert self.gauge.estimator, "the gauge has failed"
 
     def play(self, time_s, volts, amps, celsius):

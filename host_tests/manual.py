@@ -6,16 +6,18 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from packwarden._config.keys import CHEMISTRIES, LIMITS, SECTIONS
-from packwarden._firmware import ROOT, pure
+from packwarden._firmware import ROOT, pure, table_row
 from packwarden._report import opened_by
 from packwarden._simulator.traits import TRAITS
 
 _GENERATED = re.compile(r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 _UNTIL = {
-    "no_load": "load removed",
-    "no_charger": "charger removed",
-    "charger": "a charger plugged in, or `bms.clear()`",
+    "load_removal": "load removed",
+    "charger_removal": "charger removed",
+    "new_charger": "a charger plugged in, or `bms.clear()`",
     "console": "`bms.clear()`",
+    "repair": "1 s after the cause ends",
+    "deploy": "a deploy",
 }
 _UNITS = {"mv": "mV", "a": "A", "c": "°C"}
 
@@ -58,28 +60,25 @@ def _faults() -> Iterator[str]:
     limits = {limit.fault: limit for limit in LIMITS}
     rows = []
     for code, row in enumerate(pure("_protection.table").FAULTS, 1):
-        name, meaning, reading = row["name"], row["means"], row.get("reading")
-        releases = [_UNTIL[row["until"]]] if "until" in row else []
+        name, words = row["name"], table_row(row["name"])
+        meaning = words["means"]
+        releases = [_UNTIL[row["until"]]] if row["until"] in _UNTIL else []
         if limit := limits.get(name):
             unit = _UNITS[limit.unit]
             meaning += f": {limit.trips} {limit.trip:g} {unit} for {limit.delay_ms / 1000:g} s"
             if limit.release is not None:
                 releases.insert(0, f"back at {limit.release:g} {unit}")
-        elif "delay_ms" in row:
-            releases = ["1 s after the cause ends"]
-        elif not releases:
-            releases = ["lower cells, or calibration" if reading else "a deploy"]
-        rows.append(
-            (code, f"`{name}`", meaning, opened_by(name), ", and ".join(releases), row["remedy"])
-        )
-    yield from _table(("code", "fault", "meaning", "opens", "releases on", "what to do"), *rows)
+        rule = f"`{row['until']}`" + (f", wired `{row['wired']}`" if "wired" in row else "")
+        released = ", and ".join(releases) or "lower cells, or calibration"
+        rows.append((code, f"`{name}`", meaning, opened_by(name), released, rule, words["remedy"]))
+    yield from _table(
+        ("code", "fault", "meaning", "opens", "releases on", "rule", "what to do"), *rows
+    )
 
 
 def _warnings() -> Iterator[str]:
-    rows = (
-        (f"`{row['name']}`", row["means"], row["remedy"])
-        for row in pure("_protection.table").WARNINGS
-    )
+    words = map(table_row, pure("_protection.table").WARNINGS)
+    rows = ((f"`{row['name']}`", row["means"], row["remedy"]) for row in words)
     yield from _table(("warning", "meaning", "what to do"), *rows)
 
 

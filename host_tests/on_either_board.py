@@ -16,7 +16,7 @@ async def main():
 
 def assert_telemetry_bears_a_flood(board, protocol):
     board.load(3)
-    board.execute("import bms; bms._running._ticker.worst_step_us = 0")
+    board.execute("import bms; bms._running.ticker.worst_step_us = 0")
     board.send((request(3) + request(4) + b"\xdd\x77\x5a") * 150)
     assert allocated_in_two_seconds(board) == 0
     board.run(board._hardware.line.backlog_us() / 1000 + 700)

@@ -93,10 +93,11 @@ def table_with_more_faults(folder):
     """A copy of the fault table with 40 rows more. The last is a limit on the FETs."""
     from packwarden._firmware import application_files
 
-    spare = 'dict(name="spare_%d", opens="both", delay_ms=0, means="", remedy=""),'
+    spare = 'dict(name="spare_%d", opens="both", until="repair", delay_ms=0),'
     rows = "".join(spare % number for number in range(39)) + (
-        'dict(name="warm_fets", opens="charge", reading="fet_dc", trips="above", level=600, '
-        'delay_ms=200, release=500, means="the FETs are warm", remedy="Wait."),'
+        'dict(name="warm_fets", opens="charge", until="recovery", reading="fet_dc", '
+        'trips="above", level=600, '
+        "delay_ms=200, release=500),"
     )
     source = application_files()["bms/_protection/table.py"].read_text()
     (folder / "table.py").write_text(source.replace("\n)\n", rows + "\n)\n", 1))

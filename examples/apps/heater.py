@@ -20,7 +20,7 @@ async def main() -> None:
             status = bms.status()
             trusted = status["state"] == "protecting" and "cell_thermistor" not in status["faults"]
             cold = trusted and status["cell_temperature_c"] < (WARM_C if heating else COLD_C)
-            heating = cold and status["charger"]
+            heating = cold and status["charger_present"]
             app.hold("charge", cold)
             heater.value(heating)
             await asyncio.sleep(1)

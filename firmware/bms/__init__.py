@@ -1,108 +1,186 @@
-"""Packwarden on the board. main.py calls start(); everything else is the console."""
+"""Packwarden on the board. main.py calls start(); everything else is the console.
+
+A command is loaded when it is called, so it costs no heap and no start-up time until then.
+"""
 
 from micropython import const
 
-from . import _runtime
+from bms import _heap
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-    from ._panel import Panel
+    from bms._firmware import Firmware
 
-_running: Panel | None = None
+_running: Firmware | None = None
 
 
 def start(board: Any, port: Any) -> None:
     """Protect the pack from a timer. If that is impossible, leave the gates off and say why."""
     global _running
-    if not _running:
-        with _runtime.loading:
-            _runtime.reset_cause()
-            try:
-                _running = _runtime.load("_start").start(board, port)
-            except Exception as error:
-                _runtime.load("_halt").halt(board, port, error)
-        _runtime.unload("_start")
+    if _running:
+        return
+    _heap.begin_start()
+    failure = None
+    try:
+        from bms import _start
+
+        parts = _start.protect(board, port)
+        del _start
+        if parts:
+            _heap.give_back("bms._start", "bms._protection.table")
+            with _heap.file_lock:
+                from bms import _extras
+
+                _running = _extras.add(*parts)
+            del _extras, parts
+            _heap.give_back("bms._extras")
+    except Exception as error:
+        failure = error
+    if _running:
+        _heap.end_start()
+    else:
+        from bms import _halt
+
+        _halt.halt(board, port, failure)
 
 
 def run_app() -> None:
     """Run the application that was deployed, if there is one, until it ends or Ctrl-C."""
-    if _running:
-        _running.run_app()
+    with _heap.file_lock:
+        from bms._storage import records
+
+        if not _running or records.size(records.APP_CODE) < 0:
+            return
+        from bms._app import companion  # noqa: F401  # which stays, though the runner need not
+    with _heap.Borrowed():
+        from bms._app import runner
+    runner.run(_running)
 
 
 def status() -> dict[str, Any]:
-    """The pack at this moment, as a dict."""
-    return _running.status() if _running else _runtime.load("_halt").status()
+    """The pack at one moment, as a dict."""
+    if not _running:
+        from bms import _halt
+
+        return _halt.status()
+    with _heap.Borrowed():
+        from bms import _status
+    report = _status.report(_running)
+    del _status  # so that only one is borrowed at a time
+    with _heap.Borrowed():
+        from bms._control import advised
+    advised.add(_running, report)
+    del advised
+    with _heap.Borrowed():
+        from bms._gauge import figures
+    report.update(figures.of(_running.gauge))
+    return report
 
 
 def help() -> None:
-    _command("usage.help")
+    with _command():
+        from bms._console import usage
+    usage.show()
 
 
 def show() -> None:
-    _command("overview.show", status())
-    faults()
+    _show_faults(_show_overview(status()))
 
 
 def faults() -> None:
-    standing, warnings = map(status().pop, ("faults", "warnings"))
-    advice = _command("advice.on", _running, standing + warnings)
-    _command("faults.show", _running, standing, warnings, advice)
+    _show_faults(status())
 
 
 def clear(fault: str | None = None) -> bool:
-    return _command("switches.clear", _panel_or_raise(), fault)
+    with _command():
+        from bms._console import switches
+    return switches.clear(_firmware_or_raise(), fault)
 
 
 def off(path: str | None = None) -> None:
-    _panel_or_raise().enable(path, False)  # at once, before the console has loaded
-    _command("switches.enabled", path, False)
+    _firmware_or_raise().switch(path, False)  # at once, before the console has loaded
+    with _command():
+        from bms._console import switches
+    switches.say_switched(path, False)
 
 
 def on(path: str | None = None) -> None:
-    _panel_or_raise().enable(path, True)
-    _command("switches.enabled", path, True)
+    _firmware_or_raise().switch(path, True)
+    with _command():
+        from bms._console import switches
+    switches.say_switched(path, True)
 
 
 def balance(on: bool = True) -> None:
-    _command("switches.balance", _panel_or_raise(), on)
+    with _command():
+        from bms._console import switches
+    switches.balance(_firmware_or_raise(), on)
 
 
 def set_soc(percent: float) -> None:
-    _command("switches.set_soc", _panel_or_raise(), percent)
+    with _command():
+        from bms._console import switches
+    switches.set_soc(_firmware_or_raise(), percent)
 
 
 def settings() -> None:
-    _command("settings.show", _panel_or_raise())
+    with _command():
+        from bms._console import settings
+    settings.show(_firmware_or_raise())
 
 
 def registers() -> None:
-    _command("registers.show", _panel_or_raise())
+    with _command():
+        from bms._console import registers
+    registers.show(_firmware_or_raise())
 
 
 def selftest() -> bool:
-    return _command("selftest.run", _panel_or_raise())
+    with _command():
+        from bms._console import selftest
+    return selftest.run(_firmware_or_raise())
 
 
 def log(csv: bool = False) -> None:
-    _command("log.show", _running, csv)
+    with _command():
+        from bms._console import log
+    log.show(_running, csv)
 
 
-def _panel_or_raise() -> Panel:
+def _export_log() -> None:
+    """For `packwarden log --json`."""
+    with _command():
+        from bms._console import log
+    log.export(_running)
+
+
+def _calibration() -> Any:
+    """For `packwarden calibrate`."""
+    with _command():
+        from bms._console import calibrate
+    return calibrate.Calibration(_firmware_or_raise())
+
+
+def _show_overview(moment: dict[str, Any]) -> dict[str, Any]:
+    with _command():
+        from bms._console import overview
+    overview.show(moment)
+    return overview.about_faults(moment)
+
+
+def _show_faults(moment: dict[str, Any]) -> None:
+    with _command():
+        from bms._console import faults
+    faults.show(_running, moment)
+
+
+def _command() -> _heap.Borrowed:
+    return _heap.Borrowed(always=True)
+
+
+def _firmware_or_raise() -> Firmware:
     if not _running:
         raise RuntimeError(status()["reason"])
     return _running
-
-
-def _command(name: str, *arguments: Any) -> Any:
-    """Call a function of the console, which costs no heap and no start-up time until then."""
-    module, function = name.split(".")
-    with _runtime.loading:
-        if _running:
-            with _running.files:
-                code = _runtime.load("_console." + module)
-        else:
-            code = _runtime.load("_console." + module)
-        return getattr(code, function)(*arguments)

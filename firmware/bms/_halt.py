@@ -1,24 +1,18 @@
 """For a board that cannot protect: the LED and the REPL say why."""
 
-from time import ticks_ms
-
-from machine import WDT
+from machine import Pin
 from micropython import const
-from standby import LONGEST_WATCHDOG_MS, every, tell_chip
+from standby import stand_by
 
-from ._control.led import Led
-from ._protection.faults import NAMES, RowSet, row_of
-from ._runtime import describe
-from ._sensing.readings import Readings
+from bms._control.led import Led
+from bms._protection.faults import Fault, RowSet
+from bms._ticker import describe
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-_AWAKE_MS = const(600_000)
-
-
-_standing = RowSet(NAMES)
+_standing = RowSet(Fault.names)
 _reason = "main.py has not run since the last reset: reset the board, or press Ctrl-D"
 
 
@@ -26,22 +20,15 @@ def halt(board: Any, port: Any, error: Exception | None) -> None:
     """With no error, it is the settings that are at fault."""
     global _reason
     if error:
-        _standing.put(row_of("internal_error"), True)
+        _standing.put(Fault.internal_error, True)
         _reason = "start-up failed: " + describe(error)
     else:
-        _standing.put(row_of("settings"), True)
+        _standing.put(Fault.settings, True)
         _reason = "settings.rec is missing, damaged or for another board: run packwarden deploy"
-    led = Led(board.LED, _standing, Readings(0))
-    watchdog = WDT(timeout=LONGEST_WATCHDOG_MS)
-
-    def blink(_timer: object) -> None:
-        watchdog.feed()
-        led.run(100)
-        if ticks_ms() > _AWAKE_MS:  # or the MCU would drain a pack that cannot be charged
-            tell_chip(board, port, "SLEEP")
-
-    every(100, blink)
-    tell_chip(board, port, "BALANCE_OFF")
+    stand_by(board, port, Led(board.LED, _standing, None).run)
+    # Steps may have been running, until stand_by() took their timer.
+    for gate in board.DISCHARGE_GATES + board.CHARGE_GATES:
+        Pin(gate, Pin.OUT, value=0)
     print("Packwarden: the gates are off, because", _reason)
 
 

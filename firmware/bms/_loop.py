@@ -1,67 +1,74 @@
-"""One step: sense, protect, control, drive, chores."""
+"""One step: sense, decide, drive, and then the chores."""
 
 from micropython import const
 
-from ._protection.faults import BOTH, CHARGE, DISCHARGE, PRECHARGE, row_of
+from bms._protection.faults import Fault
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Callable
 
-    from ._control.outputs import Outputs
-    from ._protection.gates import Gates
-    from ._protection.latches import Latches
-    from ._protection.limits import Limits
-    from ._sensing.front_end import FrontEnd
-    from ._telemetry.line import Line
+    from bms._control.balancer import Balancer
+    from bms._decisions import Decisions
+    from bms._protection.faults import RowSet
+    from bms._protection.gates import Gates
+    from bms._sensing.front_end import FrontEnd
+    from bms._telemetry.line import Line
 
-_CHORES_MS = const(92)  # and then the next quiet step
-_OVERDUE_MS = const(200)  # between naps there may be none
-_WITH_PRECHARGE = (0, DISCHARGE | PRECHARGE, CHARGE, BOTH | PRECHARGE)
-_INTERNAL_ERROR = row_of("internal_error")
+_CHORES_MS = const(92)  # and then the next step in which sensing has had little to do
+_OVERDUE_MS = const(200)  # between naps there may be no such step
 
 
 class Loop:
     def __init__(
-        self, front_end: FrontEnd, limits: Limits, latches: Latches, outputs: Outputs, gates: Gates
+        self, front_end: FrontEnd, decisions: Decisions, gates: Gates, warnings: RowSet
     ) -> None:
-        self._front_end = front_end
-        self._limits = limits
-        self._latches = latches
-        self._outputs = outputs
-        self._gates = gates
+        self.warnings = warnings
+        self.front_end = front_end
+        self.decisions = decisions
+        self.decide = decisions.step  # or a short cut to the same answers
+        self.gates = gates
         # Each is called with the milliseconds since its last turn.
-        self.every_step: list[Callable[[int], bool | None]] = []
-        self.every_100_ms: list[Callable[[int], bool | None]] = []
+        self.every_step: list[Callable[[int], None]] = []
+        # About every 100 ms. One that returns True has used up the step, so the rest take another.
+        self.chores: list[Callable[[int], bool | None]] = []
+        self.balancer: Balancer | None = None
         self.telemetry: Line | None = None
-        self._since_chores_ms = 0
+        self._since_round_ms = self._round_ms = self._next_chore = 0
 
     def step(self, elapsed_ms: int) -> None:
-        front_end = self._front_end
-        was_on = self._gates.on
-        front_end.sense(was_on, elapsed_ms)
-        self._limits.judge(was_on, elapsed_ms)
-        allowed = self._latches.allowed(was_on, elapsed_ms)
-        wanted = self._outputs.choose(allowed, elapsed_ms)
-        self._gates.drive(wanted & _WITH_PRECHARGE[allowed])
+        front_end, decisions, gates = self.front_end, self.decisions, self.gates
+        front_end.sense(gates.on, decisions.latches.charge_is_forbidden, elapsed_ms)
+        gates.drive(self.decide(gates.on, elapsed_ms))
 
-        for chore in self.every_step:
-            chore(elapsed_ms)
-        self._since_chores_ms += elapsed_ms
+        for watch in self.every_step:
+            watch(elapsed_ms)
         if not front_end.running:
             front_end.revive(elapsed_ms)
-        quiet = not front_end.readings.busy
-        if self._since_chores_ms >= (_CHORES_MS if quiet else _OVERDUE_MS):
-            quiet = False
-            for chore in self.every_100_ms:
-                if chore(self._since_chores_ms):
-                    break  # it has used up this step, so the rest take the next
-            else:
-                self._since_chores_ms = 0
+        has_time = not front_end.busy
+        self._since_round_ms += elapsed_ms
+        if self._since_round_ms >= (_CHORES_MS if has_time else _OVERDUE_MS) or (
+            has_time and self._next_chore
+        ):
+            has_time = False
+            self._do_chores()
         if self.telemetry:
-            self.telemetry.run(elapsed_ms, quiet)
+            self.telemetry.run(elapsed_ms, has_time)
+
+    def balance(self, elapsed_ms: int) -> None:
+        """A chore."""
+        self.front_end.balance = self.balancer.choose(elapsed_ms) if self.balancer else 0
 
     def fail(self) -> None:
         """A step has raised an error, or come too late."""
-        self._gates.drive(0)
-        self._front_end.stop(_INTERNAL_ERROR)
+        self.gates.drive(0)
+        self.front_end.stop(Fault.internal_error)
+
+    def _do_chores(self) -> None:
+        if not self._next_chore:
+            self._round_ms, self._since_round_ms = self._since_round_ms, 0
+        while self._next_chore < len(self.chores):
+            self._next_chore += 1
+            if self.chores[self._next_chore - 1](self._round_ms):
+                return
+        self._next_chore = 0

@@ -5,14 +5,12 @@ from time import sleep_ms, ticks_diff, ticks_ms
 from micropython import const
 
 import bms
-
-from ._runtime import borrow
+from bms._app.companion import companion_of
+from bms._heap import Borrowed
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from typing import Any
-
-    from ._app.companion import Companion
+    from bms._app.companion import Companion
 
 _POLL_MS = const(10)
 
@@ -45,18 +43,17 @@ def hold(path: str, off: bool = True) -> None:
 
 def write(name: str, text: str, append: bool = False) -> bool:
     """Store a file of your own. False means that it is not safe now, so try again later."""
-    return _files().write(_companion(), name, text, append)
+    with Borrowed():
+        from bms._app import own_files
+    return own_files.write(_companion(), name, text, append)
 
 
 def read(name: str) -> str | None:
     """What write() stored, or None."""
-    return _files().read(_companion().flash, name)
-
-
-def _files() -> Any:
-    with _companion().flash:
-        return borrow("_app.own_files")
+    with Borrowed():
+        from bms._app import own_files
+    return own_files.read(_companion().black_box.journal, name)
 
 
 def _companion() -> Companion:
-    return bms._panel_or_raise().companion()
+    return companion_of(bms._firmware_or_raise())

@@ -95,7 +95,7 @@ def test_hardware_faults_go_safe_and_come_back(boot):
         pico.repair(fault)
         pico.run_until(lambda: paths(pico) == "both", 3000, 10)
     assert (pico.evaluate("bms.status()['last_error']"), pico.resets) == (None, 0)
-    assert pico.evaluate("bms._running.history()[0]['counts']")["bus_error"] == 3
+    assert pico.evaluate("bms._running.black_box.state['counts']")["bus_error"] == 3
 
 
 def test_a_trigger_precharges_a_capacitor_with_every_mode_loaded_and_no_allocation(boot):
@@ -212,7 +212,7 @@ def test_a_traceback_and_last_error_name_the_real_file_function_and_line(boot, r
     with pytest.raises(RuntimeError) as raised:
         pico.execute("import bms; bms.clear('nothing')")
     assert_points_at(str(raised.value), "bms/_console/switches.py", "clear", "no such fault")
-    pico.execute("bms._running._front_end.analog.span = 0")
+    pico.execute("bms._running.front_end.analog.span = 0")
     pico.run(30)
     error = pico.evaluate("bms.status()['last_error']")
     assert error.startswith("ZeroDivisionError")

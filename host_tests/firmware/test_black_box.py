@@ -1,13 +1,14 @@
 import pytest
-from packwarden._firmware import pure
+from packwarden._config.settings import encode
 from packwarden.sim import Simulation
 from support import paths, recovers, stays, time_until
 
 
 def contents(pack):
     """What is in flash: the state, and the log."""
-    store = pack.bms._running.files.store()
-    return store.read("state.rec"), list(store.log())
+    reader = pack._interpreter.module("bms._storage.reader")
+    journal = pack.bms._running.black_box.journal
+    return reader.read("state.rec", journal), list(reader.log(journal))
 
 
 def stall(pack):
@@ -29,6 +30,22 @@ def test_a_record_holds_the_time_the_readings_and_the_reset_cause(pack):
     assert state["extremes"]["current_ma"][0] == pytest.approx(-7000, abs=100)
 
 
+def test_a_record_that_ran_out_of_heap_is_noted_once(pack):
+    class Tight(dict):
+        tries = 0
+
+        def setdefault(self, *arguments):
+            self.tries += 1
+            if self.tries == 1:
+                raise MemoryError
+            return super().setdefault(*arguments)
+
+    counts = pack.bms._running.black_box.state["counts"] = Tight()
+    stall(pack)
+    assert counts.tries == 2
+    assert [record["event"] for record in contents(pack)[1]] == ["overcurrent_2"]
+
+
 def test_a_latch_survives_a_reset(pack):
     pack.short(200)
     pack.reset()
@@ -42,7 +59,7 @@ def test_a_latch_survives_a_reset(pack):
 def test_a_latch_from_a_later_release_is_passed_over():
     pack = Simulation(start=False)
     state = {"latched": ["not_yet_invented", "short_circuit_lockout"]}
-    pack._flash.files["state.rec"] = pure("_storage.lines").encode(state)
+    pack._flash.files["state.rec"] = encode(state)
     pack.run(400)
     assert pack.faults == ["short_circuit_lockout"]
 
@@ -59,7 +76,7 @@ def test_flash_waits_until_the_current_stops():
     pack.load(3)
     pack.set_temperature(50, 6000)
     assert (pack.faults, pack._flash.writes) == (["charge_overtemperature"], [])
-    assert len(pack.bms._running.history()[1]) == 1
+    assert len(pack.bms._running.black_box.waiting) == 1
     pack.remove_load(300)
     assert len(contents(pack)[1]) == 1
 
@@ -99,10 +116,10 @@ def test_a_flapping_fault_cannot_wear_the_flash_out_nor_lose_its_latch():
 
 def test_the_log_is_bounded_and_keeps_the_newest():
     pack = Simulation(cells=8)
-    black_box = pack.bms._running._black_box
+    black_box = pack.bms._running.black_box
     for _ in range(300):
         black_box.note("overcurrent_1")
-        black_box.save(False)
+        black_box.save()
     numbers = [record["number"] for record in contents(pack)[1]]
     assert numbers == list(range(numbers[0], 301))
     assert len(numbers) >= 28
@@ -151,3 +168,13 @@ def test_format_1_still_opens(capsys):
     shown = capsys.readouterr().out
     assert "1. short_circuit, 60.2 s into boot 1 (power_on)" in shown
     assert "Lifetime: 2 boots" in shown
+
+
+def test_a_full_flash_gives_up_the_oldest_records_for_a_new_latch(monkeypatch):
+    pack = Simulation(start=False)
+    flash = pack._flash
+    flash.files["log.old"] = b"older records"
+    monkeypatch.setattr(type(flash), "full", property(lambda _: "log.old" in flash.files), False)
+    pack.run(400)
+    pack.load(35, 500)
+    assert (contents(pack)[0]["latched"], pack.bms.status()["warnings"]) == (["overcurrent_2"], [])

@@ -4,7 +4,7 @@ import re
 import pytest
 from gauge_bench import GaugeBench
 from packwarden._config.cell_models import built_in, for_simulator
-from packwarden._config.settings import encode
+from packwarden._config.settings import decode, encode
 from packwarden._firmware import pure
 from packwarden._serial.view import render
 from packwarden._simulator.power.cell import Cell
@@ -151,12 +151,12 @@ def test_no_input_takes_the_arithmetic_past_a_small_int(chemistry, capacity_mah)
             gauge.run(ms)
             assert gauge.estimator, "it raised"
             assert 0 <= estimator.soc <= 1_000_000
-            assert 0 <= (gauge.figures()["time_to_empty_s"] or 0) < 1 << 30
+            assert 0 <= (pure("_gauge.figures").of(gauge)["time_to_empty_s"] or 0) < 1 << 30
 
 
 def test_a_gauge_that_raises_never_touches_protection():
     pack = Simulation()
-    pack.bms._running._gauge.estimator.model._ohms = None
+    pack.bms._running.gauge.estimator.model._ohms = None
     pack.load(3, 1500)
     status = pack.bms.status()
     assert (paths(pack), status["faults"], status["warnings"], soc(pack)) == (
@@ -203,9 +203,9 @@ def test_the_count_is_stored_at_rest_once_it_has_moved():
     pack.run(2000)
     pack.load(3, 40_000)
     pack.remove_load(7000)
-    assert pure("_storage.lines").decode(pack._flash.files["state.rec"])["gauge"][
-        1
-    ] / 10_000 == pytest.approx(soc(pack), abs=1)
+    assert decode(pack._flash.files["state.rec"])["gauge"][1] / 10_000 == pytest.approx(
+        soc(pack), abs=1
+    )
 
 
 DRIVE = [-3, -0.5, -5, -1, 0.5, -2]

@@ -1,5 +1,7 @@
 """The Pyboard's records, on a model of its flash controller."""
 
+from itertools import pairwise
+
 import pytest
 from packwarden._simulator.mcu.core import Mcu
 from packwarden.sim import Simulation
@@ -25,8 +27,13 @@ class Desk:
     def open(self):
         mcu = Mcu(self.pack._hardware, self.pack._watchdog, 1, 0)
         mcu.clock = self
-        module = self.pack._interpret(mcu, self.flash).module
-        return module("bms._storage.records").store_of(module("board"))
+        self._module = self.pack._interpret(mcu, self.flash).module
+        return self._module("bms._storage.journal").Journal(self._module("board").JOURNAL)
+
+    def start(self, journal):
+        """As the firmware does before the gates are on."""
+        if journal.generation < 0:
+            self._module("bms._storage.upkeep").begin(journal)
 
     now_us = 0
 
@@ -35,7 +42,9 @@ class Desk:
 
     def contents(self):
         journal = self.open()
-        return journal.read(STATE), journal.read(CALIBRATION), list(journal.log())
+        journal = journal if journal.generation >= 0 else None
+        read, log = (getattr(self._module("bms._storage.reader"), name) for name in ("read", "log"))
+        return read(STATE, journal), read(CALIBRATION, journal), list(log(journal))
 
     def cuts(self, work, every=1):
         """Yields after `work` has been cut in the middle of each word or erase in turn."""
@@ -61,6 +70,11 @@ class Desk:
                 del self.flash.change
                 assert self.pack._hardware.chip.misuse == []
                 return
+
+
+def move_and_erase(journal):
+    journal.tidy()
+    journal.tidy()
 
 
 def save(journal, number):
@@ -90,9 +104,9 @@ def test_a_cut_during_release_1s_migration_loses_nothing():
     desk = Desk(stored_records())
     whole = desk.contents()
     assert whole[0] and whole[1] and len(whole[2]) > 30
-    for _ in desk.cuts(lambda journal: journal.tidy(), every=97):
+    for _ in desk.cuts(desk.start, every=97):
         assert desk.contents() == whole
-        desk.open().tidy()
+        desk.start(desk.open())
         assert desk.contents() == whole
     desk.flash.files.clear()
     assert desk.contents() == whole
@@ -105,9 +119,9 @@ def test_a_cut_at_any_point_of_a_move_loses_nothing():
     journal.replace(CALIBRATION, {"fits": 1})
     journal.append([{"number": 1}])
     whole = desk.contents()
-    for _ in desk.cuts(lambda journal: journal.tidy()):
+    for _ in desk.cuts(move_and_erase):
         assert desk.contents() == whole
-        desk.open().tidy()
+        move_and_erase(desk.open())
         assert desk.contents() == whole
     assert desk.flash.erases > 0
 
@@ -123,7 +137,7 @@ def test_the_flash_lasts_far_more_than_100_000_saves():
     journal = desk.open()
     for number in range(500):
         save(journal, number)
-        if journal.is_crowded():
+        while journal.needs_tidying:
             journal.tidy()
     state, _, log = desk.contents()
     assert (state["saves"], len(log) >= 60, log[-1]["number"]) == (499, True, 499)
@@ -145,7 +159,7 @@ def test_a_trip_and_its_release_leave_the_other_path_on():
 def test_the_erase_waits_for_a_long_rest_or_for_sleep_and_the_watchdog_waits_for_it(idle_sleep_s):
     desk = Desk()
     journal = desk.open()
-    while not journal.is_crowded():
+    while not journal.needs_tidying:
         journal.append([{"number": 0, "padding": "x" * 3000}])
     pack = Simulation("pyboard", usb=True, idle_sleep_s=idle_sleep_s, start=False)
     pack._flash.sectors = desk.flash.sectors
@@ -153,3 +167,20 @@ def test_the_erase_waits_for_a_long_rest_or_for_sleep_and_the_watchdog_waits_for
     assert pack._flash.erases == 0
     pack.remove_load(35_000)
     assert (pack._flash.erases, pack._boots, pack.faults) == (1, 1, [])
+
+
+def test_a_move_that_cannot_wait_for_rest_stalls_no_longer_than_one_erase():
+    desk = Desk()
+    journal = desk.open()
+    for _ in range(2):  # the second time, the spare sector has yet to be erased
+        while not journal.needs_tidying_now:
+            save(journal, 1)
+        if not journal.spare_is_used:
+            journal.tidy()
+    pack = Simulation("pyboard", usb=True, start=False)
+    pack._flash.sectors = desk.flash.sectors
+    began_us = []
+    pack._on_step = began_us.append
+    pack.run(5000)
+    assert (pack.bms._running.black_box.journal.generation, pack.faults) == (3, [])
+    assert max(b - a for a, b in pairwise(began_us)) < 2_030_000

@@ -37,10 +37,10 @@ def _traced_run(pack, ms, at, action):
 
 def _about_to_turn_on(board):
     pack = Simulation(board, cells=3)
-    outputs = pack.bms._running._outputs
-    outputs.enabled = 0
+    hold = pack.bms._running.decisions.paths.console
+    hold.paths = 3
     pack.run(30)
-    outputs.enabled = 3
+    hold.paths = 0
     return pack
 
 
@@ -76,7 +76,7 @@ def test_an_irq_at_any_line_of_a_step_that_turns_the_gates_on_wins(board):
 
 def test_an_irq_after_sensing_keeps_the_gates_from_turning_on():
     pack = _about_to_turn_on("pico")
-    limits = pack.bms._running._limits
+    limits = pack.bms._running.decisions.limits
     judge = limits.judge
     limits.judge = lambda *arguments: (pack.inject("intb_stuck"), judge(*arguments))
     stays(pack, "none", 10)

@@ -32,9 +32,9 @@ def test_a_load_on_standby_and_a_leaky_adc_still_start(traits):
     assert (pack.discharge_on, pack.faults) == (True, [])
 
 
-@pytest.mark.parametrize(("amps", "uf"), [(1000, 0), (5, 0), (0.8, 4700), (0, 1_000_000)])
+@pytest.mark.parametrize(("amps", "uf"), [(1000, 0), (1000, 4700), (45, 0), (0, 1_000_000)])
 @pytest.mark.parametrize("load", ["switched", "wired"])
-def test_a_short_or_a_heavy_load_never_sees_the_main_fet(amps, uf, load):
+def test_a_short_or_a_load_as_heavy_never_sees_the_main_fet(amps, uf, load):
     pack = Simulation(precharge_ohm=10, load=load, start=False)
     pack.load(amps, capacitance_uf=uf)
     seen = peaks(pack)

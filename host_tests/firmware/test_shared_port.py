@@ -85,7 +85,7 @@ def test_the_mean_of_the_samples_is_the_mean_of_a_ripple(hz):
     pack = Simulation()
     pack.load(5, 100, ripple_a=4, ripple_hz=hz)
     samples_ma = []
-    pack._on_step = lambda _: samples_ma.append(pack.bms._running._readings.current_ma)
+    pack._on_step = lambda _: samples_ma.append(pack.bms._running.front_end.readings.current_ma)
     pack.run(8000)
     assert sum(samples_ma) / len(samples_ma) == pytest.approx(-5000, abs=350)
     assert pack.flash_writes == 0
@@ -113,7 +113,9 @@ def test_a_charger_input_that_is_always_high_does_not_keep_charge_off_for_ever()
     pack.remove_charger()
     stays(pack, "discharge", 1000)
     pack.load(1)
-    recovers(pack, 800)
+    time_until(pack, lambda: not pack.faults, 800)
+    pack.remove_load()
+    stays(pack, "both", 500)
 
 
 def test_a_motor_that_brakes_too_hard_trips_once():

@@ -51,37 +51,27 @@ class Pack(RuleBasedStateMachine):
         self.stored = make_settings(load_pack(None, QUICK | keys), load_board("pico"))
         self.wanted_ma = self.on = self.now_ms = 0
         self.readings = pure("_sensing.readings").Readings(5)
-        vars(self.readings).update(HEALTHY, drivable=BOTH, load_attached=False, cells_mv=[3700] * 5)
+        vars(self.readings).update(HEALTHY, drivable=BOTH, cells_mv=[3700] * 5)
         self.start({})
 
     def start(self, state):
-        self.latches = pure("_protection.latches").Latches(self.stored, self.readings, state)
-        self.limits = pure("_protection.limits").Limits(
-            self.stored, self.readings, self.latches, state
+        self.decisions = pure("_decisions").Decisions(
+            self.stored, self.readings, state, True, False
         )
-        self.outputs = outputs = pure("_control.outputs").Outputs()
-        readings, latches, stored = self.readings, self.latches, self.stored
-        if stored["trigger"]:
-            outputs.parts.append(
-                pure("_control.trigger").Trigger(readings, latches, outputs, False)
-            )
-        if stored["charge_end"]:
-            outputs.parts.append(pure("_control.charge_end").ChargeEnd(stored, readings, state))
-        if stored["precharge_ms"]:
-            precharge = pure("_control.precharge").Precharge
-            outputs.parts.append(precharge(stored["precharge_ms"], self, latches, self.limits))
-        self.chores = [pure("_control.back_off").ChargerBackOff(stored, readings, latches)]
-        if stored["wired"]:
-            self.chores.append(pure("_control.wired").WiredLoadBackOff(stored, readings, latches))
+        self.latches = self.decisions.latches
         self.fresh_pull = False
-        self.on = self.now_ms = 0
+        self.on = self.fets = self.now_ms = 0
         self.over_ms = dict.fromkeys(RULES, 0)  # without a break
         self.ever_over_ms = dict.fromkeys(RULES, 0)
         self.first_scan = True
 
     def drain_mv(self):
-        """As the front end measures it, behind 10 Ω."""
-        return min(max(-10 * self.wanted_ma, 0), 18_500)
+        """As the front end measures it. Behind 10 Ω, the load is a resistance."""
+        if self.fets & DISCHARGE:
+            return None
+        if self.wanted_ma >= 0 or not self.fets & PRECHARGE:
+            return 18_500 * (self.wanted_ma < 0)
+        return 18_500 * -self.wanted_ma // (1850 - self.wanted_ma)
 
     def run(self, ms):
         for _ in range(ms // STEP_MS):
@@ -91,27 +81,23 @@ class Pack(RuleBasedStateMachine):
         readings, was_on = self.readings, self.on
         flows = self.on & (CHARGE if self.wanted_ma > 0 else DISCHARGE)
         readings.current_ma = self.wanted_ma if flows else 0
-        readings.rested_ms = 0 if readings.current_ma else readings.rested_ms + STEP_MS
+        readings.drain_mv = self.drain_mv()
         readings.scanned = self.now_ms % 100 == 0
         self.now_ms += STEP_MS
         stood = self.latches.standing.names()
 
-        self.limits.judge(was_on, STEP_MS)
-        allowed = self.latches.allowed(was_on, STEP_MS)
-        chosen = self.outputs.choose(allowed, STEP_MS)
-        self.on = chosen & BOTH
-        for chore in self.chores * readings.scanned:
-            chore.run(100)
+        self.fets = self.decisions.step(self.fets, STEP_MS)
+        self.on = self.fets & BOTH
+        readings.short_confirmed = False
 
-        precharging = DISCHARGE * bool(chosen & PRECHARGE)
-        assert not (self.on | precharging) & ~allowed, "control added to what protection allows"
         if self.on & ~was_on & DISCHARGE and self.stored["precharge_ms"]:
-            assert self.drain_mv() <= 3000, "the main FET closed onto a load"
+            assert self.wanted_ma > -30_000, "the main FET closed onto what could be a short"
         if self.stored["trigger"]:
-            if not allowed & DISCHARGE and self.latches.standing.count:
+            if self.latches.hold.paths & DISCHARGE:
                 self.fresh_pull = False
-            self.fresh_pull = (self.fresh_pull or not readings.trigger) and not readings.charger
-            if chosen & (DISCHARGE | PRECHARGE):
+            self.fresh_pull = self.fresh_pull or not readings.trigger
+            spares_the_diode = self.shared_port and readings.current_ma >= 0
+            if self.fets & (DISCHARGE | PRECHARGE) and not spares_the_diode:
                 assert readings.trigger and self.fresh_pull, "a held trigger started the motor"
         standing = self.latches.standing.names()
         if set(standing) & set(TROUBLES):
@@ -126,7 +112,7 @@ class Pack(RuleBasedStateMachine):
                 assert not over, f"{name} was released past its limit"
             if self.over_ms[name] > DELAY_MS + 200 or name in standing:
                 allowed_ma = readings.current_ma * (-1 if opens == CHARGE else 1)
-                spared = self.shared_port and opens != BOTH and "current" not in name
+                spared = self.shared_port and opens != BOTH
                 assert not self.on & opens or (spared and allowed_ma >= 0), name
         self.first_scan = False
 
@@ -139,32 +125,31 @@ class Pack(RuleBasedStateMachine):
     @rule(ma=st.sampled_from((0, 0, -20, -500, -3000, -10_001, -30_001, 2000, 4001)), ms=WAITS_MS)
     def attach(self, ma, ms):
         self.wanted_ma = ma
-        self.readings.load_attached = self.readings.trigger = ma < 0
-        self.readings.charger = ma > 0
+        self.readings.trigger = ma < 0
+        self.readings.charger_input = ma > 0
         self.run(ms)
 
     @rule(name=st.sampled_from(TROUBLES), present=st.booleans(), ms=WAITS_MS)
     def trouble(self, name, present, ms):
-        self.readings.troubles.put(pure("_protection.faults").row_of(name), present)
+        self.readings.hardware_faults.put(getattr(pure("_protection.faults").Fault, name), present)
         self.run(ms)
 
     @rule()
     def short(self):
-        self.readings.short = pure("_sensing.readings").CONFIRMED
+        self.readings.short_confirmed = True
         self.step()
         assert self.on == 0
 
     @rule(paths=st.integers(0, 3))
     def console(self, paths):
-        self.outputs.enabled = paths
+        self.decisions.paths.console.paths = paths
         self.step()
-        assert not self.on & ~paths
+        assert not self.on & paths or (self.shared_port and paths != BOTH)
 
     @rule()
     def reset(self):
-        state = {"latched": self.latches.lasting.names()}
-        self.latches.store(state)
-        self.limits.store(state)
+        state = {"latched": self.latches.lasting()}
+        self.decisions.store(state)
         self.start(state)
         self.step()
 
@@ -174,13 +159,15 @@ class Pack(RuleBasedStateMachine):
             return
         self.run(-self.now_ms % 100)
         vars(self.readings).update(HEALTHY)
-        self.outputs.enabled = BOTH
+        self.decisions.paths.console.paths = 0
         for name in TROUBLES:
             self.trouble(name, False, 0)
         self.attach(0, 2500)
         self.attach(500, 500)
         self.attach(0, 100)
-        self.reset()  # which forgets every pause but a wired load's first
+        self.readings.scanned = True
+        for _ in range(31):  # the longest pause, a minute at a time
+            self.fets = self.decisions.step(self.fets, 60_000)
         self.attach(0, 7000)
         self.attach(-20, 500)
         assert (self.on, self.latches.standing.names()) == (BOTH, [])

@@ -1,5 +1,7 @@
 """A new fault is one row of the table."""
 
+import re
+
 import pytest
 from packwarden._config.keys import KEYS
 from packwarden._firmware import pure
@@ -24,7 +26,9 @@ def test_a_row_far_past_thirty_trips_latches_logs_and_releases(pack, capsys):
     for command in (pack.bms.faults, pack.bms.settings, pack.bms.log):
         command()
     shown = capsys.readouterr().out
-    assert "warm_fets: the FETs are warm. Wait.\n  Opens charge." in shown
+    assert (
+        "warm_fets.\n  Opens charge. Releases when the temperature is at or below 50.0 C" in shown
+    )
     assert "> 60.0 C for 200 ms, release at 50.0 C" in shown
     assert "1. warm_fets" in shown
     pack.set_temperature(fet_c=45)
@@ -34,3 +38,18 @@ def test_a_row_far_past_thirty_trips_latches_logs_and_releases(pack, capsys):
 def test_a_row_that_can_be_set_gives_the_pack_file_its_keys():
     for row in pure("_protection.table").FAULTS:
         assert (f"{row['name']}_delay_ms" in KEYS) == ("settable" in row)
+
+
+def test_every_row_has_its_words_and_names_a_rule_that_exists():
+    table, rules = pure("_protection.table"), vars(pure("_protection.releases").Releases)
+    names = [row["name"] for row in table.FAULTS] + list(table.WARNINGS)
+    assert [name for name, _, _ in pure("_protection.words").WORDS] == names
+    named = {row[key] for row in table.FAULTS for key in ("until", "wired") if key in row}
+    assert named - rules.keys() == {"repair", "deploy"}
+
+
+def test_the_firmware_names_only_rows_that_exist(root):
+    sources = "".join(path.read_text() for path in (root / "firmware").rglob("*.py"))
+    for kind in ("Fault", "Warn"):
+        known = getattr(pure("_protection.faults"), kind).names
+        assert set(re.findall(rf"\b{kind}\.(\w+)", sources)) - set(known) == {"names"}

@@ -51,7 +51,9 @@ def test_the_scan_period_is_the_documented_one(board, cells, period_ms):
     pack.hold_cells(3950)
     pack.hold_cells(4050, 3000, cell=2)
     scans = []
-    pack._on_step = lambda began_us: pack.bms._running._readings.scanned and scans.append(began_us)
+    pack._on_step = lambda began_us: (
+        pack.bms._running.front_end.readings.scanned and scans.append(began_us)
+    )
     pack.run(1000)
     assert 0.8 * period_ms < (scans[2] - scans[1]) / 1000 <= period_ms == pack._scan_ms
 

@@ -2,7 +2,7 @@
 
 import pytest
 from packwarden._config.boards import load_board
-from packwarden._firmware import pure
+from packwarden._config.settings import encode
 from packwarden._simulator.traits import TRAITS, applies
 from packwarden.sim import ChipMisuse, InputError, Simulation
 from support import bled_for_ms, paths, recovers, stays, time_until, trips
@@ -115,7 +115,7 @@ STILL = {"imon_when_off": "holds", "imon_zero_10_v": 0.5, "imon_zero_50_v": 0.5}
 
 def with_learned(**learned):
     pack = Simulation(traits=STILL, start=False)
-    pack._flash.files["state.rec"] = pure("_storage.lines").encode({"learned": learned})
+    pack._flash.files["state.rec"] = encode({"learned": learned})
     pack.run(600)
     return pack
 

@@ -122,11 +122,12 @@ def test_a_stuck_fet_can_be_cleared_while_it_keeps_the_charge_pump_off():
     pack.inject("gate_stuck_high", "DCN")
     pack.inject("fet_welded", "DCN")
     pack.charge(5, 2500)
-    pack.remove_charger()
+    pack.charge(0)  # still plugged in, so the pump has to wait
     pack.repair("gate_stuck_high")
     pack.repair("fet_welded", 3000)
-    assert pack.faults == ["charge_fet_stuck", "gate_mismatch"]
+    assert pack.faults == ["charge_overcurrent", "charge_fet_stuck", "gate_mismatch"]
     assert pack.bms.clear("charge_fet_stuck")
+    pack.remove_charger()
     recovers(pack, 1300)
 
 

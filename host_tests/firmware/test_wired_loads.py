@@ -34,8 +34,15 @@ def test_an_empty_pack_that_rebounds_does_not_stutter(chemistry, capsys):
     assert ("as it came straight back" in capsys.readouterr().out) == (chemistry == "nmc")
 
 
-@pytest.mark.parametrize("way_out", [lambda pack: pack.charge(1), lambda pack: pack.bms.clear()])
-def test_an_overload_retries_with_growing_pauses_and_then_waits(way_out):
+@pytest.mark.parametrize(
+    ("way_out", "within_ms"),
+    [
+        (lambda pack: None, 50_000),
+        (lambda pack: pack.charge(1), 600),
+        (lambda pack: pack.bms.clear(), 600),
+    ],
+)
+def test_an_overload_retries_with_growing_pauses_that_a_reset_does_not_shorten(way_out, within_ms):
     pack = wired()
     pack.hold_cells(3700)
     pack.load(35, trigger=False)
@@ -47,10 +54,10 @@ def test_an_overload_retries_with_growing_pauses_and_then_waits(way_out):
     pack.reset(400)
     assert cuts(pack, lambda: not pack.discharge_on, 70) == 0
     way_out(pack)
-    recovers(pack, 600)
+    recovers(pack, within_ms)
 
 
-def test_a_short_locks_out_until_the_console_clears_it():
+def test_the_console_can_end_a_lockout_at_once():
     pack = wired()
     pack.load(1000, 22_000, trigger=False)
     assert "short_circuit_lockout" in pack.faults

@@ -63,7 +63,7 @@ def bench(
 
 def calibrate(pack: Simulation) -> None:
     def call(function: str, *arguments: Any) -> Any:
-        return pack.bms._command(f"calibrate.{function}", pack.bms._running, *arguments)
+        return getattr(pack.bms._calibration(), function)(*arguments)
 
     trims = calibrate_cells(
         call, True, lambda _: [mv / 1000 for mv in pack.cells_mv], lambda: sum(pack.cells_mv) / 1000

@@ -9,7 +9,6 @@ import random
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from itertools import product
-from types import SimpleNamespace
 from typing import NamedTuple
 
 import rich
@@ -70,28 +69,30 @@ class _Pack:
             cell.refresh()
         self._readings = readings = pure("_sensing.readings").Readings(_CELLS)
         readings.drivable = 3
-        self._front_end = SimpleNamespace(readings=readings, balance=0)
-        faults = pure("_protection.faults")
         settings = make_settings(keys, load_board("pico"))
+        decisions = pure("_decisions").Decisions(settings, readings, {})
+        self._presence = decisions.presence
+        faults = pure("_protection.faults")
         self._balancer = balance and pure("_control.balancer").Balancer(
-            settings, self._front_end, faults.RowSet(faults.NAMES), [0] * _CELLS
+            settings, decisions, faults.RowSet(faults.Warn.names), [0] * _CELLS
         )
+        self._bled = 0
 
     def _cells_mv(self, amps: float) -> list[float]:
         return [1000 * (cell.emf_v + amps * cell.ohm) for cell in self._cells]
 
     def _flow(self, amps: float, seconds: float, charger: bool = False) -> None:
         readings = self._readings
-        readings.charger = charger
+        readings.charger_input = charger
         readings.current_ma = round(1000 * amps)
-        readings.rested_ms = 0 if abs(amps) >= 0.1 else readings.rested_ms + 1000 * seconds
+        self._presence.update(3, round(1000 * seconds))
         for _ in range(2 if self._balancer else 0):  # it believes only two scans that agree
             noisy_mv = (mv + self._chance.gauss(0, _NOISE_MV / 2) for mv in self._cells_mv(amps))
             readings.cells_mv = [round(mv) for mv in noisy_mv]
             readings.complete_scan()
-            self._balancer.run(100)
+            self._bled = self._balancer.choose(100)
         for index, cell in enumerate(self._cells):
-            cell.bleed_ohm = _BLEED_OHM * (self._front_end.balance >> index & 1) * charger
+            cell.bleed_ohm = _BLEED_OHM * (self._bled >> index & 1) * charger
             cell.flow(amps, seconds)
 
     def cycle(self) -> Cycle:

@@ -62,9 +62,11 @@ burst = lambda count: port.burst(adc, count)
 print(per_sample(burst, 512), per_sample(burst, 18), per_sample(plain, 512))
 """
 
+_STACK_BOTTOM = 0x20040000
+
 _SOFT_IRQ = """
 import bms, board, machine, port
-handler = port.cutoff(board.DISCHARGE_GATES + board.CHARGE_GATES, bms._running._gates.cut)
+handler = port.cutoff(board.DISCHARGE_GATES + board.CHARGE_GATES, bms._running.loop.gates.cut)
 machine.Pin(board.INTB).irq(handler, machine.Pin.IRQ_FALLING, hard=False)
 """
 
@@ -82,7 +84,7 @@ def _boot(
 
 def _busiest(pico: EmulatedPico) -> tuple[float, float]:
     """The load and the longest step, through a heavy discharge and then balancing on a charger."""
-    pico.execute("import bms; bms._running._ticker.worst_step_us = 0")
+    pico.execute("import bms; bms._running.ticker.worst_step_us = 0")
     pico.load(9)
     load = awake_percent(pico)
     pico.remove_load()
@@ -105,7 +107,7 @@ def _worst_cut_us(pico: EmulatedPico, tries: int = 40) -> float:
     worst_us = 0.0
     for attempt in range(tries):
         # An edge latches a fault, so clear it by hand, and keep it from being written to flash.
-        pico.execute("import bms; bms._running.files.in_use = 1; bms.clear()")
+        pico.execute("import bms; bms._heap.file_lock.users = 1; bms.clear()")
         pico.run_until(lambda: pico.discharge_on and pico.charge_on, 2000)
         pico.run_until(lambda: not pico.mcu.core.waiting, 20, 0.02)
         pico.run(attempt * 0.07)
@@ -120,6 +122,18 @@ def _worst_cut_us(pico: EmulatedPico, tries: int = 40) -> float:
     return worst_us
 
 
+def _step_stack_kib(pico: EmulatedPico) -> float:
+    """Paints the free stack, and finds how much of the paint a second of steps wears off."""
+    mcu, paint = pico.mcu, 0xA5A5A5A5
+    pico.run_until(lambda: mcu.core.waiting, 20, 0.02)
+    idle = mcu.core.sp
+    words = range(_STACK_BOTTOM, idle - 64, 4)
+    for address in words:
+        mcu.write_uint32(address, paint)
+    pico.run(1300)
+    return (idle - next(at for at in words if mcu.read_uint32(at) != paint)) / 1024
+
+
 def _free_kib(pico: EmulatedPico) -> float:
     return int(pico.execute("import gc; gc.collect(); print(gc.mem_free())")) / 1024
 
@@ -128,11 +142,13 @@ def _reference_board(image: Path) -> list[_Row]:
     pico, boot_ms = _boot(image, "pico")
     load, longest_ms = _busiest(pico)
     allocated = allocated_in_two_seconds(pico)
+    stack_kib = _step_stack_kib(pico)
     pico.execute("bms.show(); bms.log(); bms.registers(); bms.selftest()")
     return [
         ("power-on to discharge on, ms", boot_ms, 400),
         ("CPU load, %", load, 25),
         ("longest step, ms", longest_ms, 5),
+        ("a step's stack, KiB", stack_kib, 4),
         ("allocation in 2 s, bytes", allocated, 0),
         ("free heap, with the console loaded, KiB", _free_kib(pico), -128),
     ]

@@ -186,12 +186,23 @@ class Judge:
         if circuit.trigger and not self._trigger:
             self._pulled_ms = now_ms
         self._trigger = circuit.trigger
-        if (circuit.trigger and not circuit.charger_sensed()) or not any(circuit.gates[:2]):
+        if self._is_pulled() or self._spares_the_diode() or not any(circuit.gates[:2]):
             self._unwanted_ms = None
         elif self._unwanted_ms is None:
             self._unwanted_ms = now_ms
         elif now_ms - self._unwanted_ms > _TRIGGER_MS + self.grace_ms:
             self.fail("discharge stayed on against the trigger")
+
+    def _is_pulled(self) -> bool:
+        """A charger input that is always high says nothing, so there only a real charge counts."""
+        circuit = self._circuit
+        always_high = circuit.shared_port and circuit.charger_sense_on_port
+        on_charger = circuit.current_a > 0 if always_high else circuit.charger_sensed()
+        return circuit.trigger and not on_charger
+
+    def _spares_the_diode(self) -> bool:
+        """On a shared port, a charge passes the discharge FET. The pack then feeds no motor."""
+        return self._circuit.shared_port and self._circuit.current_a > 0
 
     def _most_precharge_j(self) -> float:
         """Half a second of the whole pack across it, and then a fiftieth of that power."""
@@ -203,12 +214,24 @@ class Judge:
         circuit = self._circuit
         starts = gate == (1 if circuit.precharge_ohm else 0)
         stale = self._pack.time_ms - self._pulled_ms > _WAKE_MS
-        if starts and self._by_trigger and stale and not circuit.gates[0]:
+        if (
+            starts
+            and self._by_trigger
+            and stale
+            and not (circuit.gates[0] or self._spares_the_diode())
+        ):
             self.fail("a trigger that was already held started the motor")
         drain_v = circuit.drain_v(0) or 0
         known = self._pack.time_ms - circuit.touched_us / 1000 > _SAMPLE_MS
-        if gate == 0 and circuit.precharge_ohm and drain_v > _MOST_SURGE_V and known:
-            self.fail(f"the main FET closed onto {drain_v:.1f} V")
+        if gate == 0 and circuit.precharge_ohm and known:
+            # A load that is already drawing keeps some of the drain up for good.
+            amps = max(circuit.load.amps, 0) if circuit.load else 0
+            dropped_v = amps * circuit.precharge_ohm
+            settled_v = dropped_v / (1 + dropped_v / circuit.pack_v())
+            if drain_v > 1 and amps >= self._pack._pack["overcurrent_2_a"]:
+                self.fail(f"the main FET closed onto a load of {amps:g} A")
+            elif drain_v - settled_v > _MOST_SURGE_V:
+                self.fail(f"the main FET closed onto a capacitor {drain_v:.1f} V short of full")
 
     def _blame(self, what: str, direction: int) -> None:
         braking = self._braking and direction == CHARGE

@@ -88,6 +88,8 @@ class World:
 
         if "output" in self.keys:  # a trigger pack is off for as long as it senses a charger
             self.traits["charger_sense_on_port"] = False
+            if "POWER_OFF" in wiring:  # whose input is always high there, so the build refuses it
+                self.keys["shared_port"] = False
 
         self.real_cells = chance.random() < 0.5
         kind = chance.random()

@@ -117,7 +117,8 @@ class Interpreter:
             heap_lock=_lock,
             heap_unlock=_unlock,
             schedule=mcu.schedule,
-            kbd_intr=lambda character: None,
+            # The start takes the built-in modules out of sys.modules, and main.py then calls this.
+            kbd_intr=_unlocked(lambda character: sys.modules.update(modules)),
             alloc_emergency_exception_buf=lambda size: None,  # this port has a fixed one
         )
         modules["sys"] = machine.Namespace(**{name: getattr(sys, name) for name in _OF_SYS})

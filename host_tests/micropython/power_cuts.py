@@ -1,5 +1,6 @@
 """Run by real MicroPython: cuts the power at each operation of the black box on real littlefs."""
 
+import json
 import os
 import sys
 
@@ -32,13 +33,6 @@ class Chip:
         self.operations.append((start, data))
 
 
-class Machine:
-    PWRON_RESET, WDT_RESET = 1, 3
-
-    def reset_cause(self):
-        return 1
-
-
 def mount(data):
     chip = Chip(data)
     os.chdir("/")
@@ -52,29 +46,42 @@ def mount(data):
 blank = Chip(b"\xff" * BLOCK * 16)
 vfs.VfsLfs2.mkfs(blank, progsize=256)
 mount(blank.data)
-sys.modules["machine"] = Machine()
-load = __import__("bms._runtime")._runtime.load
-store = load("_storage.lines")
-NAMES = load("_protection.faults").NAMES
+
+from bms._decisions import Decisions  # noqa: E402  # only once the board's files are mounted
+from bms._protection.faults import Fault, RowSet, Warn  # noqa: E402
+from bms._sensing.readings import Readings  # noqa: E402
+from bms._storage import reader  # noqa: E402
+from bms._storage.black_box import BlackBox  # noqa: E402
+
+NAMES = Fault.names
+SETTINGS = json.loads(sys.stdin.readline())
 
 
 class QuietFlash:
-    def store(self):
-        return load("_storage.files")
+    def __enter__(self):
+        pass
 
-    def may_write(self):
-        return True
+    def __exit__(self, *_):
+        pass
 
-    def write(self, action):
-        action()
+
+class Loop:
+    """It stands for the front end too."""
+
+    def __init__(self, state):
+        self.front_end = self
+        self.readings = Readings(8)
+        self.warnings = RowSet(Warn.names)
+        self.decisions = Decisions(SETTINGS, self.readings, state)
+
+    def store(self, state):
+        state["learned"] = {"imon_moves": True}
 
 
 def boot():
-    state = store.read("state.rec") or {}
-    readings = load("_sensing.readings").Readings(8)
-    settings = {"zero_volt_charge": False, "shared_port": False, "shunt_uohm": 5000}
-    latches = load("_protection.latches").Latches(settings, readings, state)
-    return load("_storage.black_box").BlackBox(readings, latches, QuietFlash(), state, []), latches
+    state = reader.read("state.rec") or {}
+    loop = Loop(state)
+    return BlackBox(loop, QuietFlash(), None, state, "power_on"), loop.decisions.latches
 
 
 def trip(latched):
@@ -82,13 +89,11 @@ def trip(latched):
     for row, name in enumerate(NAMES):
         latches.trip(row) if name in latched else latches.release(row)
     box.note("overcurrent_1")
-    box.save(True)
+    box.save()
 
 
 def logged():
-    return [
-        record["number"] for name in (store.OLD_LOG, store.LOG) for record in store.read_all(name)
-    ]
+    return [record["number"] for record in reader.log()]
 
 
 cuts = 0

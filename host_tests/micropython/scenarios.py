@@ -25,7 +25,7 @@ for module in modules:
 # The lock must be real, or the runs above say nothing about allocation.
 pack = Rig(setup, lambda mcu, flash: Interpreter(folder, mcu, flash))
 pack.run(400)
-pack.bms._running._readings.complete_scan = lambda: [pack]
+pack.bms._running.front_end.readings.complete_scan = lambda: [pack]
 pack.run(200)
 assert "heap is locked" in pack.bms.status()["last_error"]
 print(passed, "scenarios")

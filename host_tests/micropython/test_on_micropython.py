@@ -7,6 +7,7 @@ import subprocess
 import pytest
 from packwarden._config.boards import load_board
 from packwarden._config.pack import load_pack
+from packwarden._config.settings import make_settings
 from packwarden._simulator.setup import describe
 
 ALL = ("test_limits", "test_balancing", "test_conformance")
@@ -53,8 +54,11 @@ def test_scenarios(board_name, cells, modules, micropython, root, tmp_path):
 
 
 def test_a_power_cut_at_any_point_of_a_write_loses_at_most_that_record(micropython, root):
+    script = root / "host_tests" / "micropython" / "power_cuts.py"
+    settings = json.dumps(make_settings(load_pack(), load_board("pico")))
     result = subprocess.run(
-        [micropython, "-X", "heapsize=64M", root / "host_tests" / "micropython" / "power_cuts.py"],
+        [micropython, "-X", "heapsize=64M", script],
+        input=settings,
         env={**os.environ, "MICROPYPATH": str(root / "firmware")},
         capture_output=True,
         text=True,

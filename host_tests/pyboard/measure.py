@@ -1,6 +1,7 @@
 """The Pyboard's heap, for the tests and the benchmark."""
 
-from packwarden._build.image import build_image
+from packwarden._build.image import build_image, build_images
+from packwarden._build.room import files_kib
 from packwarden._config.boards import load_board
 from packwarden._config.pack import load_pack
 from release_1.records import stored_records
@@ -15,9 +16,14 @@ COMMANDS = (
 
 def boot(dfu, files=None, app=None, **keys):
     board, pack = load_board("pyboard"), load_pack(None, keys)
-    pyboard = EmulatedPyboard(dfu, board, pack, build_image(board, pack, app) | (files or {}))
+    if files:  # the first that has room beside them, as deploy would choose
+        images = (image | files for image in build_images(board, pack, app))
+        image = next(image for image in images if files_kib(image, board) < board.room.files_kib)
+    else:
+        image = build_image(board, pack, app)
+    pyboard = EmulatedPyboard(dfu, board, pack, image)
     pyboard.run_until(
-        lambda: pyboard.output.endswith(b">>> ") or (app and pyboard.discharge_on), 2000, 5
+        lambda: pyboard.output.endswith(b">>> ") or (app and pyboard.charge_on), 2000, 5
     )
     pyboard.run(200)
     return pyboard

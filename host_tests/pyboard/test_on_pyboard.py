@@ -2,6 +2,7 @@
 
 import threading
 import time
+from itertools import pairwise
 
 import pytest
 from on_either_board import (
@@ -10,13 +11,15 @@ from on_either_board import (
     assert_telemetry_bears_a_flood,
     assert_the_application_writes_and_fails,
 )
-from packwarden._build.image import advice_file, build_image, compile_modules
+from packwarden._build.image import build_images, compile_modules
 from packwarden._build.room import FREE_HEAP_KIB, heap_kib
 from packwarden._config.boards import load_board
 from packwarden._config.pack import load_pack
 from packwarden._config.settings import make_settings
 from packwarden._emulator.serve import Server
 from release_1.records import assert_release_1_carries_over, stored_records
+from release_2.combinations import APPLICATION as HEATER
+from release_2.combinations import COMBINATIONS, NAMES
 from support import allocated_in_two_seconds, stays
 from trips import QUICK, TRIPS
 
@@ -24,10 +27,12 @@ from .dfu import HOW_TO_GET, find_dfu
 
 pytestmark = [pytest.mark.pyboard, pytest.mark.skipif(not find_dfu(), reason=HOW_TO_GET)]
 
+SECTOR_10, SECTOR_BYTES = 0x080C0000, 128 * 1024
+
 
 @pytest.fixture
 def measure():
-    from . import measure  # needs Unicorn, which only `make test-pyboard` installs
+    from . import measure  # not at the top, as it needs the `pyboard` extra
 
     return measure
 
@@ -70,20 +75,24 @@ def test_the_builds_estimate_of_the_heap_is_on_the_safe_side_and_near(measure, k
     promised_kib = board.room.heap_kib - heap_kib(
         compile_modules(board), make_settings(pack, board)
     )
-    # The faults' words fit only beside half of release 1's log.
-    fits_too = {} if keys else advice_file() | {"log.old": b""}
-    pyboard = measure.boot_with_a_full_log(find_dfu(), fits_too, **keys)
+    pyboard = measure.boot_with_a_full_log(find_dfu(), **keys)
     free_kib = min(measure.free_heap_kib_after(pyboard, command) for command in measure.COMMANDS)
     assert promised_kib <= free_kib <= promised_kib + 4
     pyboard.run(300)
     pyboard.load(35, 300)
     pyboard.run(2000)
-    assert pyboard.evaluate("bms._running.history()[0]['latched']") == ["overcurrent_2"]
+    assert pyboard.evaluate("bms._running.black_box.state['latched']") == ["overcurrent_2"]
     said = pyboard.execute("bms.show()")
-    assert ("overcurrent_2: " if keys else "overcurrent_2: a heavy overload") in said
+    assert "overcurrent_2: " in said
     assert "Opens discharge. Releases when" in said
     for command in measure.COMMANDS:
-        assert measure.free_heap_kib_after(pyboard, command) >= FREE_HEAP_KIB - 1, command
+        assert measure.free_heap_kib_after(pyboard, command) >= FREE_HEAP_KIB, command
+
+
+def test_the_default_image_has_room_for_a_faults_advice(measure):
+    pyboard = measure.boot(find_dfu(), cells=8)
+    pyboard.load(35, 1000)
+    assert "overcurrent_2: a heavy overload" in pyboard.execute("import bms; bms.show()")
 
 
 def test_a_soft_reset_drops_the_gates_and_the_watchdog_stays_quiet(measure):
@@ -124,9 +133,8 @@ def test_a_release_is_stored_and_its_path_back_within_50_ms(measure):
     pyboard = measure.boot_with_a_full_log(find_dfu())
     pyboard.load(35, 1000)
     pyboard.remove_load()
-    # Not by status(), which keeps the loop off the flash while it loads.
-    source = "import bms, time\nwhile bms._running._latches.standing.count: pass\n"
-    source += "t = time.ticks_ms()\nwhile not bms._running._gates.on & 1: pass\n"
+    source = "import bms, time\nwhile bms._running.decisions.latches.standing.count: pass\n"
+    source += "t = time.ticks_ms()\nwhile not bms._running.loop.gates.on & 1: pass\n"
     source += "print(time.ticks_ms() - t)"
     assert int(pyboard.execute(source)) <= 50
     pyboard.mcu.reset()
@@ -136,21 +144,91 @@ def test_a_release_is_stored_and_its_path_back_within_50_ms(measure):
 
 def test_a_cut_in_mid_migration_and_an_erase_on_the_worst_part_lose_nothing(measure):
     pyboard = measure.boot(find_dfu(), stored_records(), cells=4, chemistry="lfp")
-    pyboard.mcu.watchdog_hz, pyboard.mcu.flash_slowness = 47_000, 2
     before = pyboard.execute("import bms; bms.log(csv=True)")
-    tidy = "bms._running.service().probe(lambda _: bms._running._black_box._tidy())"
-    pyboard.type(tidy.encode() + b"\r")
-    pyboard.run(80)
-    pyboard.mcu.reset()
-    pyboard.run(1000)
+    mcu = pyboard.mcu
+    mcu.watchdog_hz, mcu.flash_slowness = 47_000, 2
+    mcu._cpu.mem_write(SECTOR_10, b"\xff" * 2 * SECTOR_BYTES)  # as release 1 left them
+    mcu.reset()
+    pyboard.run_until(lambda: mcu._cpu.mem_read(SECTOR_10 + 4000, 1) != b"\xff", 2000, 2)
+    mcu.reset()
+    pyboard.run(4000)
+    assert [sector for _, sector in mcu.erases] == [10]
     assert pyboard.execute("import bms; bms.log(csv=True)") == before
-    pyboard.execute(tidy)
-    assert [sector for _, sector in pyboard.mcu.erases] == [11]
-    assert pyboard.evaluate("bms._running.files.store().generation") == 1
-    assert pyboard.execute("bms.log(csv=True)") == before
-    exported = pyboard.execute("bms._command('log.export', bms._running)")
-    assert len(exported.splitlines()) == len(before.splitlines())
-    assert [cause for _, cause in pyboard.mcu.resets] == ["power"]
+    assert len(pyboard.execute("bms._export_log()").splitlines()) == len(before.splitlines())
+    assert [cause for _, cause in mcu.resets] == ["power"] * 2
+
+
+def test_a_move_that_cannot_wait_is_blind_for_no_longer_than_one_erase(measure):
+    pyboard = measure.boot_with_a_full_log(find_dfu(), idle_sleep_s=0)
+    mcu = pyboard.mcu
+    mcu.watchdog_hz, mcu.flash_slowness = 47_000, 2
+    # Nearly full, of entries that power cuts have torn, and with a spare that is not blank
+    sector = bytearray(mcu._cpu.mem_read(SECTOR_10, SECTOR_BYTES))
+    end = -(-len(sector.rstrip(b"\xff")) // 4) * 4
+    torn = (4096).to_bytes(2, "little") + (4096 ^ 0xFFFF).to_bytes(2, "little") + bytes(4096)
+    mcu._cpu.mem_write(SECTOR_10 + end, torn * ((116 * 1024 - end) // len(torn)))
+    mcu._cpu.mem_write(SECTOR_10 + SECTOR_BYTES + 64, bytes(64))
+    mcu.reset()
+    pyboard.run_until(lambda: pyboard.discharge_on, 2000, 5)
+    reads_ms = []
+    pyboard._hardware.before_transfer = lambda: reads_ms.append(pyboard.time_ms)
+    pyboard.run(5000)
+    assert pyboard.evaluate("bms._running.black_box.journal.generation") == 2
+    assert 1900 < max(b - a for a, b in pairwise(reads_ms)) < 2100
+    assert [cause for _, cause in mcu.resets] == ["power"]
+
+
+HOARDS = """from bms import app
+hoard = None
+for size in (256, 32, 0):
+    try:
+        while True:
+            hoard = (hoard, bytearray(size))
+    except MemoryError:
+        pass
+while True:
+    pass
+"""
+STARVERS = {
+    "the heater": HEATER.read_text().replace("Pin(2,", 'Pin("X12",'),
+    "a full heap": HOARDS,
+    "status() without a pause": "import bms\nwhile True:\n    bms.status()",
+    "the log without a pause": "import bms\nwhile True:\n    bms.status()\n    bms.log()",
+}
+
+
+@pytest.mark.parametrize("starver", STARVERS)
+def test_no_application_starves_a_save(measure, tmp_path, starver):
+    (tmp_path / "mine.py").write_text(STARVERS[starver])
+    pyboard = measure.boot(find_dfu(), app=tmp_path / "mine.py", balance=False)
+    pyboard.run(3500)
+    pyboard.load(35, 1000)
+    assert (pyboard.discharge_on, pyboard.mcu.resets) == (False, [])
+    pyboard.mcu.reset()
+    for _ in range(100):
+        pyboard.run(10)
+        assert not pyboard.discharge_on
+    journal = pyboard.mcu._cpu.mem_read(SECTOR_10, SECTOR_BYTES)
+    assert b'"event":"overcurrent_2"' in journal
+
+
+@pytest.mark.parametrize(("keys", "has_app"), COMBINATIONS, ids=NAMES)
+def test_all_that_release_2_built_protects_saves_and_reports(measure, tmp_path, keys, has_app):
+    (tmp_path / "mine.py").write_text(STARVERS["the heater"])
+    pyboard = measure.boot(find_dfu(), app=has_app and tmp_path / "mine.py", **keys)
+    pyboard.load(0, 1500)
+    pyboard.load(35, 1000)
+    assert b"Error" not in pyboard.output
+    while not pyboard.output.endswith(b">>> "):
+        pyboard.type(b"\x03")
+        pyboard.run(100)
+    status = pyboard.evaluate("bms.status()")
+    assert (status["faults"], status["warnings"]) == (["overcurrent_2"], [])
+    assert (status["last_error"], status["soc_percent"] is None) == (None, False)
+    assert pyboard.evaluate("bms._running.black_box.state['latched']") == ["overcurrent_2"]
+    assert "Opens discharge" in pyboard.execute("bms.show()")
+    for command in measure.COMMANDS:
+        pyboard.execute(f"bms.{command}")
 
 
 @pytest.mark.parametrize("typed", ["open('notes', 'w').write('x')", "os.remove('firmware.arc')"])
@@ -169,10 +247,12 @@ def served(measure, monkeypatch):
     from .stm32f405 import UART_REPL
 
     def with_the_rigs_repl(*arguments):
-        image = build_image(*arguments)
-        return image | {"boot.py": image["boot.py"].replace(b"\n", b"\n" + UART_REPL, 1)}
+        return [
+            image | {"boot.py": image["boot.py"].replace(b"\n", b"\n" + UART_REPL, 1)}
+            for image in build_images(*arguments)
+        ]
 
-    monkeypatch.setattr("packwarden._cli.deploy_command.build_image", with_the_rigs_repl)
+    monkeypatch.setattr("packwarden._cli.deploy_command.build_images", with_the_rigs_repl)
     records = {name: data for name, data in stored_records().items() if name != "settings.rec"}
     pyboard = measure.boot(find_dfu(), records, cells=4, chemistry="lfp")
     pyboard.mcu.watchdog_hz, pyboard.mcu.flash_slowness = 47_000, 2

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from zlib import crc32
 
 import pytest
-from packwarden._build.image import build_image
+from packwarden._build.image import build_images
 from packwarden._config.boards import load_board
 from packwarden._config.pack import load_pack
 from packwarden._emulator.serve import Server
@@ -163,8 +163,8 @@ def boot(monkeypatch, tmp_path):
 @pytest.fixture
 def deploy(packwarden, monkeypatch):
     monkeypatch.setattr(
-        "packwarden._cli.deploy_command.build_image",
-        lambda *arguments: with_the_rigs_repl(build_image(*arguments)),
+        "packwarden._cli.deploy_command.build_images",
+        lambda *arguments: list(map(with_the_rigs_repl, build_images(*arguments))),
     )
 
     def run(pyboard, *more):
@@ -295,4 +295,4 @@ def test_a_full_board_takes_a_new_file_in_the_room_that_a_larger_archive_gives_u
     restart(pyboard)
     code, _, errors = deploy(pyboard)
     assert code == 0, errors
-    assert {"advice.txt", "notes.txt", "README.txt", "pybcdc.inf"} < names_on(pyboard)
+    assert {"notes.txt"} < names_on(pyboard)

@@ -87,5 +87,5 @@ def files_that_deploy_would_keep(files):
     board = load_board("pico")
     found = preflight.Found("COM3", "rp2", "armv6m", "", "1.25.0")
     image = build_image(board, load_pack())
-    plan = preflight.make_plan(found, contents_of(files, 2000), board, image, remove_app=False)
+    plan = preflight.make_plan(found, contents_of(files, 2000), board, [image], remove_app=False)
     return sorted((files.keys() - image.keys() - set(plan.leftovers)) | plan.backups.keys())

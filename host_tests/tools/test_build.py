@@ -7,8 +7,7 @@ from packwarden._build.image import build_image
 from packwarden._build.room import unused
 from packwarden._config import boards
 from packwarden._config.pack import load_pack
-from packwarden._config.settings import make_settings
-from packwarden._firmware import pure
+from packwarden._config.settings import decode, make_settings
 from packwarden.sim import InputError, Simulation
 
 ARCH_CODES = {"armv6m": 4, "armv7emsp": 7}
@@ -21,7 +20,7 @@ def test_mpy_cross_compiles_each_board_for_its_cpu(packwarden, tmp_path, board):
     header = (folder / "port.mpy").read_bytes()[:3]
     assert (header[1], header[2] & 3) == (6, 3)
     assert header[2] >> 2 == ARCH_CODES[boards.load_board(board).wiring["ARCH"]]
-    settings = pure("_storage.lines").decode((folder / "settings.rec").read_bytes())
+    settings = decode((folder / "settings.rec").read_bytes())
     assert settings["board"] == board
 
 

@@ -10,9 +10,7 @@ from pty_board import PtyBoard
 
 
 def caller(pack):
-    return lambda function, *arguments: pack.bms._command(
-        f"calibrate.{function}", pack.bms._running, *arguments
-    )
+    return lambda function, *arguments: getattr(pack.bms._calibration(), function)(*arguments)
 
 
 def test_the_shipped_model_and_correction_are_the_fit_to_the_sweeps(shared_data):
@@ -129,8 +127,8 @@ def test_the_command_walks_through_it(micropython, packwarden, tmp_path, monkeyp
         monkeypatch.setattr(
             "sys.stdin", io.StringIO("\n3.81\noops\n3,81 V\n3810mV\n3.81\n3.81\n\n")
         )
-        code, output, _ = packwarden("calibrate", "--port", board.port)
-        assert (code, "'oops' is not a reading" in output) == (0, True)
+        code, output, errors = packwarden("calibrate", "--port", board.port)
+        assert (code, "'oops' is not a reading" in output) == (0, True), errors
         assert (
             "Nothing was changed: cell 1"
             in packwarden("calibrate", "--port", board.port, "--cells", *["3.5"] * 5)[2]

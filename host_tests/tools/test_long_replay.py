@@ -18,7 +18,7 @@ class PlainReplay(Replay):
 
     def _hold_until(self, end_ms):
         while self._now_ms < end_ms:
-            self._step(False)
+            self._pass(self._decide(10), 10)
 
     def _gauge_is_fed(self):
         return True
@@ -46,8 +46,8 @@ def test_skipping_changes_nothing(more):
 
 
 def test_a_days_rest_takes_few_steps_and_the_trip_after_it_is_on_time(monkeypatch):
-    steps, step = count(), Replay._step
-    monkeypatch.setattr(Replay, "_step", lambda *given: (next(steps), step(*given)))
+    steps, step = count(), Replay._decide
+    monkeypatch.setattr(Replay, "_decide", lambda *given: (next(steps), step(*given))[1])
     currents = [(t, 0) for t in range(0, 86_400, 600)] + [(86_400, -12), (86_405, 0)]
     samples = [Sample(0, t, amps, (3.7,), 25, None, None) for t, amps in currents]
     rows, said = play(Replay, make_settings(load_pack(), load_board("pico")), samples)

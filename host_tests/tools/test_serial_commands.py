@@ -10,7 +10,6 @@ from types import SimpleNamespace
 
 import pytest
 import serial
-from packwarden._build.image import advice_file
 from packwarden._config.boards import load_board
 from packwarden._serial import connection, preflight
 from packwarden._serial.view import render
@@ -127,40 +126,27 @@ def test_what_release_1_left_goes_and_nothing_else(board, deploy, own):
 
 # In blocks of 512 bytes
 IMAGE = {"boot.py": b"b", "main.py": b"m", "firmware.arc": bytes(97 * 512), "settings.rec": b"s"}
-CODE, FULL_RECORDS, USB_DRIVER = 100, 16 + 16 + 3 + 3 + 1, 6
-ADVICE = -(-len(advice_file()["advice.txt"]) // 512)
+CODE, FULL_RECORDS, USB_DRIVER = 100, 16 + 3 + 3 + 1, 6
+RELEASE_2_ADVICE = {"advice.txt": b"cell_overvoltage: a cell is overcharged. Use the pack"}
 
 
 @pytest.fixture
 def plan(tmp_path):
     """For a Pyboard whose file system has so many blocks, and by default no journal."""
 
-    def make(blocks, files, line="del JOURNAL", remove_app=False):
+    def make(blocks, files, line="del JOURNAL", remove_app=False, images=(IMAGE,)):
         (tmp_path / "mine.py").write_text(f"from pyboard import *\n{line}")
         found = preflight.Found("COM3", "pyboard", "armv7emsp", PYBOARD, "1.25.0")
         board = load_board(tmp_path / "mine.py")
-        return preflight.make_plan(found, contents_of(files, blocks), board, IMAGE, remove_app)
+        return preflight.make_plan(found, contents_of(files, blocks), board, images, remove_app)
 
     return make
 
 
-@pytest.mark.parametrize(
-    "records", [{}, {"log.rec": bytes(900), "log.old": bytes(7760), "state.rec": bytes(600)}]
-)
-@pytest.mark.parametrize(
-    ("spare", "has_advice", "removed"),
-    [
-        (0, False, ["pybcdc.inf"]),
-        (USB_DRIVER, False, []),
-        (ADVICE, True, ["pybcdc.inf"]),
-        (ADVICE + USB_DRIVER, True, []),
-    ],
-)
-def test_room_for_full_records_comes_before_the_advice_and_the_factorys_files(
-    plan, records, spare, has_advice, removed
-):
-    made = plan(CODE + FULL_RECORDS + spare, records | FACTORY_USB_DRIVER)
-    assert ("advice.txt" in made.image, made.factory_files) == (has_advice, removed)
+@pytest.mark.parametrize("records", [{}, {"log.rec": bytes(900), "state.rec": bytes(600)}])
+@pytest.mark.parametrize(("spare", "removed"), [(0, ["pybcdc.inf"]), (USB_DRIVER, [])])
+def test_room_for_the_records_comes_before_the_factorys_files(plan, records, spare, removed):
+    assert plan(CODE + FULL_RECORDS + spare, records | FACTORY_USB_DRIVER).factory_files == removed
 
 
 def test_a_board_with_no_room_for_full_records_is_refused_with_what_would_help(plan):
@@ -168,8 +154,8 @@ def test_a_board_with_no_room_for_full_records_is_refused_with_what_would_help(p
     with pytest.raises(InputError) as refusal:
         plan(CODE + FULL_RECORDS, files)
     assert str(refusal.value) == (
-        "COM3: the firmware needs 50.0 KiB and its records 18.5 more, and the board has room for "
-        "68.0, so nothing was changed: remove files of your own (README.txt), or add JOURNAL = "
+        "COM3: the firmware needs 50.0 KiB and its records 10.5 more, and the board has room for "
+        "60.0, so nothing was changed: remove files of your own (README.txt), or add JOURNAL = "
         "(10, 11) to mine.py, so that records need no files, or turn features off in the pack file"
     )
 
@@ -182,24 +168,16 @@ def test_a_journal_needs_no_room_but_the_records_in_files_stay(plan):
 
 
 def test_what_is_about_to_go_counts_as_room(plan):
-    going = {"firmware.arc.new": b"1", "packwarden_app.mpy": b"2"} | advice_file()
+    going = {"firmware.arc.new": b"1", "packwarden_app.mpy": b"2"} | RELEASE_2_ADVICE
     files = IMAGE | going | {"settings.old": b"3", "main.py": FACTORY_MAIN}
     made = plan(CODE, files, line="", remove_app=True)
     assert (made.leftovers, made.backups) == (sorted(going), {})
 
 
-@pytest.mark.parametrize(
-    ("heap_kib", "files", "added"),
-    [
-        (127, {}, True),
-        (127, advice_file(), True),
-        (127, {"advice.txt": b"Mine"}, False),
-        (128, {}, False),
-    ],
-)
-def test_the_advice_is_for_a_small_heap_and_replaces_only_itself(plan, heap_kib, files, added):
-    made = plan(1000, files, line=f"HEAP_KIB = {heap_kib}")
-    assert ("advice.txt" in made.image, made.leftovers) == (added, [])
+def test_a_smaller_image_is_taken_only_where_the_best_does_not_fit(plan):
+    smaller = IMAGE | {"firmware.arc": bytes(90 * 512)}
+    chosen = [plan(room, {}, line="", images=(IMAGE, smaller)).image for room in (CODE, CODE - 1)]
+    assert chosen == [IMAGE, smaller]
 
 
 def test_an_interrupted_deploy_leaves_the_gates_off_and_can_be_repeated(deployed, deploy):
@@ -219,7 +197,7 @@ def test_an_interrupted_deploy_leaves_the_gates_off_and_can_be_repeated(deployed
 
 def test_a_damaged_archive_is_not_run(deployed):
     archive = deployed.flash / "firmware.arc"
-    archive.write_bytes(archive.read_bytes().replace(b"_calm_to_ma", b"_calm_to_mv"))
+    archive.write_bytes(archive.read_bytes().replace(b"most_discharge_ma", b"most_discharge_mv"))
     deployed.power_cycle()
     said = on_board(deployed, "print(pack.discharge_on, pack.bms.status()['reason'])")
     assert said.startswith("False start-up failed: OSError: firmware.arc is damaged")

@@ -93,8 +93,9 @@ class Importer:
         self, files: Mapping[str, Path], modules: Mapping[str, Any], **overrides: Any
     ) -> None:
         self._files = files
-        self._modules: dict[str, Any] = {"micropython": shim(), "json": _JSON, **modules}
-        self._modules["sys"] = _Sys(self._modules, files)
+        self._modules: dict[str, Any] = {}
+        self._built_in = {"micropython": shim(), "json": _JSON, **modules}
+        self._built_in["sys"] = _Sys(self._modules, files)
         self._builtins = {
             **vars(builtins),
             "__import__": self._import,
@@ -115,6 +116,8 @@ class Importer:
     def module(self, name: str) -> Any:
         if name in self._modules:
             return self._modules[name]
+        if name in self._built_in:
+            return self._built_in[name]
         if name in _SHARED_WITH_MICROPYTHON:
             return importlib.import_module(name)
         stem = name.replace(".", "/")
@@ -155,7 +158,10 @@ class Importer:
 
 @cache
 def _pure_modules() -> Importer:
-    return Importer(application_files(), {})
+    # The gauge asks after the heap, which on the host is as good as endless.
+    heap = SimpleNamespace(mem_free=lambda: sys.maxsize)
+    clock = SimpleNamespace(sleep_ms=None)
+    return Importer(application_files(), {"gc": heap, "time": clock})
 
 
 def pure(name: str) -> Any:
@@ -165,11 +171,14 @@ def pure(name: str) -> Any:
 
 def advice(name: str) -> str:
     """What a fault or a warning means, and what to do."""
-    line: str = pure("_protection.table").advice(name)
+    line: str = pure("_protection.words").advice(name)
     return line
 
 
+@cache
 def table_row(name: str) -> dict[str, Any]:
-    table = pure("_protection.table")
-    rows: tuple[dict[str, Any], ...] = table.FAULTS + table.WARNINGS
-    return next(row for row in rows if row["name"] == name)
+    """A fault's row, or a warning's, with its `means` and its `remedy`."""
+    rows = {row["name"]: row for row in pure("_protection.table").FAULTS}
+    words = {name: rest for name, *rest in pure("_protection.words").WORDS}
+    means, remedy = words[name]
+    return {"name": name, **rows.get(name, {}), "means": means, "remedy": remedy}

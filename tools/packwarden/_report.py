@@ -19,7 +19,7 @@ def why_tripped(name: str, readings: Any, settings: dict[str, Any]) -> str:
         return str(row["means"])
     trip, delay_ms, _ = settings["limits"][name]
     reading, side = row["reading"], row["trips"]
-    value = getattr(readings, reading)
+    value = readings.current_ma if reading == "leak_ma" else getattr(readings, reading)
     if reading.endswith("_ma"):
         at_least = "at least " if readings.clipped else ""
         direction = "charge" if side == "above" else "discharge"

@@ -114,7 +114,11 @@ class Simulation(Rig):
         modules = fake_modules(mcu, Registers(mcu), flash)
         open_file, modules["os"] = flash.builtins(mcu)
         modules["micropython"] = Namespace(**vars(shim()), schedule=mcu.schedule)
-        modules["gc"] = Namespace(threshold=lambda amount=-1: -1, collect=lambda: None)
+        modules["gc"] = Namespace(
+            threshold=lambda amount=-1: -1,
+            collect=lambda: None,
+            mem_free=lambda: 1024 * self._board.room.heap_kib,
+        )
         modules["vfs"] = Namespace(mount=list)  # it imports the sources, and mounts nothing
         app = self._sources.get(APP_SOURCE)
         foreground = Foreground(mcu, app) if app else None

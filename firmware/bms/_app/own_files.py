@@ -2,15 +2,16 @@
 
 import os
 
+from bms._heap import file_lock
+from bms._storage import reader
+from bms._storage.records import APP, ROOT, size
+from bms._ticker import between_steps
 from micropython import const
-
-from .._panel import between_steps
-from .._storage.records import APP, ROOT, size
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from .._storage.flash import Flash
-    from .companion import Companion
+    from bms._app.companion import Companion
+    from bms._storage.journal import Journal
 
 _PREFIX = const("user-")  # so that no name can be one of the firmware's
 _LONGEST_NAME = const(32)
@@ -26,13 +27,12 @@ def write(companion: Companion, name: str, text: str, append: bool) -> bool:
     if not isinstance(text, str) or len(text.encode()) > _LONGEST_WRITE:
         raise ValueError("a write takes a str of at most %d bytes" % _LONGEST_WRITE)
     companion.is_alive()
-    flash = companion.flash
+    flash, journal = companion.black_box.flash, companion.black_box.journal
     if companion.saved_up_ms < _MS_PER_WRITE or not flash.may_write():
         return False
-    with flash:
-        store = flash.store()
-        if hasattr(store, "tidy"):
-            texts = (store.read(APP) or {}).get("texts", {})
+    with file_lock:
+        if journal:
+            texts = (reader.read(APP, journal) or {}).get("texts", {})
             texts[name] = texts.get(name, "") + text if append else text
             if len(repr(texts).encode()) > _LONGEST_IN_A_JOURNAL:
                 raise OSError(_ENOSPC, "this board keeps %d bytes in all" % _LONGEST_IN_A_JOURNAL)
@@ -41,30 +41,26 @@ def write(companion: Companion, name: str, text: str, append: bool) -> bool:
             if figures[0] * figures[3] < _KEPT_FREE_BYTES and (append or size(_PREFIX + name) < 0):
                 raise OSError(_ENOSPC, "the rest of the flash is kept for the black box")
 
-    def save() -> None:
-        if hasattr(store, "tidy"):
-            store.replace(APP, {"texts": texts})
-            companion.black_box.crowded = store.is_crowded()
-        else:
-            with open(path, "ab" if append else "wb") as file:  # littlefs commits it on closing
-                file.write(text.encode())
-
     def save_if_still_safe() -> bool:
         if not flash.may_write():
             return False
         companion.saved_up_ms -= _MS_PER_WRITE
-        flash.write(save)
+        with flash:
+            if journal:
+                journal.replace(APP, {"texts": texts})
+            else:
+                with open(path, "ab" if append else "wb") as file:  # littlefs commits on closing
+                    file.write(text.encode())
         return True
 
     return between_steps(save_if_still_safe)
 
 
-def read(flash: Flash, name: str) -> str | None:
+def read(journal: Journal | None, name: str) -> str | None:
     path = _path(name)
-    with flash:
-        store = flash.store()
-        if hasattr(store, "tidy"):
-            return (store.read(APP) or {}).get("texts", {}).get(name)
+    with file_lock:
+        if journal:
+            return (reader.read(APP, journal) or {}).get("texts", {}).get(name)
         if size(_PREFIX + name) < 0:
             return None
         with open(path, "rb") as file:

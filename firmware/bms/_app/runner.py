@@ -2,81 +2,98 @@
 
 import sys
 
+from bms._app.companion import companion_of
+from bms._heap import make_room
+from bms._protection.faults import Warn
+from bms._ticker import between_steps, describe
 from micropython import const
-
-from .._panel import between_steps
-from .._protection.faults import warning_of
-from .._runtime import borrow, describe
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-    from .._ticker import Ticker
-    from .companion import Companion
+    from bms._firmware import Firmware
 
 _MODULE = const("packwarden_app")
 _PULSE_MS = const(500)
 _LONGEST_ERROR = const(150)
 
-_FAILED = warning_of("app_error")
 
-
-def run(companion: Companion, ticker: Ticker, port: Any, at_boot: bool) -> None:
+def run(firmware: Firmware) -> None:
+    companion, ticker, port = companion_of(firmware), firmware.ticker, firmware.front_end.port
     if companion.running:
         return
+    at_boot, firmware.app_was_run = not firmware.app_was_run, True
     bitten = companion.black_box.reset_cause == "watchdog"
     if at_boot and bitten and not getattr(port, "reset_was_asked_for", bool)():
         # It might hang again, and drop the load each time.
-        _blame(companion, "not started, as the watchdog reset the board: bms.run_app() starts it")
+        _blame(firmware, "not started, as the watchdog reset the board: bms.run_app() starts it")
         return
-    companion.warnings.put(_FAILED, False)
+    firmware.warnings.put(Warn.app_error, False)
+    firmware.app_error = None
     companion.begin()
-    ticker.shielded = True
+    ticker.ignores_ctrl_c = True
     try:
-        borrow("_app.own_files")  # now, as an import from deep within would leave a step no stack
-        main = getattr(__import__(_MODULE), "main", None)
+        import packwarden_app
+
+        main = getattr(packwarden_app, "main", None)
+        del packwarden_app  # if it fails, its heap must be free to go
         coroutine = main() if main else None
         if hasattr(coroutine, "send"):
-            _run_with_asyncio(companion, coroutine)
+            _run_with_asyncio(firmware, coroutine)
+        return  # it may have left timers of its own behind, which still need the companion
     except KeyboardInterrupt:
         print("Packwarden: Ctrl-C stopped the application. bms.run_app() starts it again.")
     except SystemExit:
-        pass
+        return
     except BaseException as error:
         sys.modules.pop(_MODULE, None)  # its heap may be needed
-        _failed(companion, error)
+        _failed(firmware, error)
     finally:
-        ticker.shielded = companion.running = False
+        ticker.ignores_ctrl_c = companion.running = False
         companion.is_alive()
         sys.modules.pop(_MODULE, None)
+    if make_room("bms.app", "bms._app.companion"):  # for the console
+        firmware.loop.every_step.remove(companion.watch)
+        firmware.warnings.put(Warn.app_stalled, False)
+        firmware.companion = None
 
 
-def _run_with_asyncio(companion: Companion, coroutine: Any) -> None:
+def _run_with_asyncio(firmware: Firmware, coroutine: Any) -> None:
     import asyncio
 
     async def pulse() -> None:
         while True:
-            companion.is_alive()
+            companion_of(firmware).is_alive()
             await asyncio.sleep_ms(_PULSE_MS)
 
     loop: Any = asyncio.new_event_loop()
-    loop.set_exception_handler(lambda _, context: _failed(companion, context["exception"]))
-    pulsing = loop.create_task(pulse())
-    loop.run_until_complete(loop.create_task(coroutine))
-    pulsing.cancel()
+    loop.set_exception_handler(lambda _, context: _failed(firmware, context["exception"]))
+    loop.create_task(pulse())
+    try:
+        loop.run_until_complete(loop.create_task(coroutine))
+    finally:
+        # Ctrl-C leaves the tasks waiting, with their heap, and before main() has tidied up.
+        coroutine.close()
+        loop = asyncio.new_event_loop()
+        loop.set_exception_handler(None)
+        loop.run_until_complete(loop.create_task(_nothing()))  # asyncio holds on to its last task
 
 
-def _failed(companion: Companion, error: BaseException) -> None:
-    _blame(companion, describe(error))
+async def _nothing() -> None:
+    pass
+
+
+def _failed(firmware: Firmware, error: BaseException) -> None:
+    _blame(firmware, describe(error))
     sys.print_exception(error)
 
 
-def _blame(companion: Companion, why: str) -> None:
+def _blame(firmware: Firmware, why: str) -> None:
     def note() -> None:
-        companion.warnings.put(_FAILED, True)
-        companion.black_box.note("app_error", why[-_LONGEST_ERROR:])
+        firmware.warnings.put(Warn.app_error, True)
+        firmware.black_box.note("app_error", why[-_LONGEST_ERROR:])
 
-    first, companion.error = not companion.error, why
+    first, firmware.app_error = not firmware.app_error, why
     if first:  # a task that keeps failing must not push the trips out of the log
         between_steps(note)

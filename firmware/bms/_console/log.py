@@ -3,45 +3,48 @@
 import json
 import sys
 
+from bms._console.terminal import level, say
+from bms._heap import file_lock
+from bms._storage import reader, records
 from micropython import const
-
-from .._storage import records
-from .terminal import level, say
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any, Iterator
 
-    from .._panel import Panel
+    from bms._firmware import Firmware
+    from bms._storage.journal import Journal
 
 
-def show(panel: Panel | None, csv: bool) -> None:
-    _print(panel, _csv_lines if csv else _lines)
+def show(firmware: Firmware | None, csv: bool) -> None:
+    _print(firmware, _csv_lines if csv else _lines)
 
 
-def export(panel: Panel | None) -> None:
+def export(firmware: Firmware | None) -> None:
     """For the host: a line of JSON for the lifetime figures, and one for each record."""
-    _print(panel, _json_lines)
+    _print(firmware, _json_lines)
 
 
-def _print(panel: Panel | None, lines: Any) -> None:
-    if panel:
-        with panel.files:
-            state, waiting = panel.history()
-            _say_all(lines(state, _records(panel.files.store(), waiting)))
-    else:
-        store = records.store_of(sys.modules.get("board"))  # as boot.py left it
-        _say_all(lines(store.read(records.STATE) or {}, store.log()))
+def _print(firmware: Firmware | None, lines: Any) -> None:
+    with file_lock:
+        if firmware:
+            black_box = firmware.black_box
+            state, journal, waiting = black_box.state, black_box.journal, black_box.waiting[:]
+        else:
+            journal, waiting = _journal(sys.modules.get("board")), []  # as boot.py left it
+            state = reader.read(records.STATE, journal) or {}
+        log = (record for part in (reader.log(journal), waiting) for record in part)
+        for line in lines(state, log):
+            say(line)
 
 
-def _say_all(lines: Iterator[str]) -> None:
-    for line in lines:
-        say(line)
+def _journal(board: Any) -> Journal | None:
+    if not hasattr(board, "JOURNAL"):
+        return None
+    from bms._storage import journal
 
-
-def _records(store: Any, waiting: list[dict[str, Any]]) -> Iterator[dict[str, Any]]:
-    yield from store.log()
-    yield from waiting
+    found = journal.Journal(board.JOURNAL)
+    return found if found.generation >= 0 else None
 
 
 def _json_lines(state: dict[str, Any], log: Iterator[dict[str, Any]]) -> Iterator[str]:

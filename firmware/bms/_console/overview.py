@@ -1,8 +1,7 @@
 """The pack at a glance."""
 
+from bms._console.terminal import level, say
 from micropython import const
-
-from .terminal import level, say
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -50,3 +49,9 @@ def show(status: dict[str, Any]) -> None:
         say(
             "%-10s" % path, "on" if status[path + "_on"] else "off" + (", as " + why if why else "")
         )
+
+
+def about_faults(status: dict[str, Any]) -> dict[str, Any]:
+    """Only what faults.show() needs, so that the rest of its heap is free again."""
+    keys = ("faults", "warnings", "cells_mv", "cell_temperature_c", "fet_temperature_c")
+    return {key: status.get(key) for key in keys + ("charger_present",)}

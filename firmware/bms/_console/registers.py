@@ -1,13 +1,13 @@
 """Decodes the front end's registers. It leaves out any that a read would clear."""
 
+from bms._console.terminal import say
+from bms._sensing import probes
+from bms._ticker import between_steps
 from micropython import const
-
-from .._sensing import probes
-from .terminal import say
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from .._panel import Panel
+    from bms._firmware import Firmware
 
 # Each register's fields from bit 7 down, by the datasheet's names, with any width after a colon
 _FIELDS = {
@@ -29,21 +29,21 @@ _FIELDS = {
 def _meaning(name: str, value: int) -> str:
     if name == "ISCE":
         return "(armed)" if value == 1 else "(OFF)"
+    if name == "IAR":
+        return "(x%d)" % (50 if value else 10)
     if name == "SC":
         return "(%d mV)" % (50 + 50 * value)
     if name == "TD":
         return "(%d us)" % (32 * value)
-    if name == "IAR":
-        return "(x50)" if value else "(x10)"
     return "(%d C)" % (85, 100, 125, 150)[value] if name == "OTDTH" else ""
 
 
-def show(panel: Panel) -> None:
-    layout = _FIELDS.get(panel.board.FRONT_END)
+def show(firmware: Firmware) -> None:
+    layout = _FIELDS.get(firmware.front_end.board.FRONT_END)
     if not layout:
         say("This front end has no registers.")
         return
-    values = panel.service().probe(probes.registers)
+    values = between_steps(lambda: probes.registers(firmware.front_end))
     if not values:
         say("The front end does not answer: it is asleep, or try bms.selftest().")
     for register, value in enumerate(values):
@@ -52,7 +52,7 @@ def show(panel: Panel) -> None:
         for field in layout[register].split():
             name, _, width = field.partition(":")
             below -= int(width or 1)
-            bits = value >> below & (1 << int(width or 1)) - 1
+            bits = (value >> below) % (1 << int(width or 1))
             if name != "-":
                 fields.append("%s=%d%s" % (name, bits, _meaning(name, bits)))
         say("REG%02d 0x%02X " % (register, value), *fields)

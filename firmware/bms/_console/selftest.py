@@ -2,40 +2,34 @@
 
 from time import sleep_ms
 
+from bms._console.terminal import say
+from bms._sensing import probes
+from bms._ticker import between_steps
 from machine import Pin
 from micropython import const
-
-from .._runtime import borrow
-from .terminal import say
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any, Iterator
 
-    from .._panel import Panel
+    from bms._firmware import Firmware
 
     _Finding = tuple[bool, str, str]  # passed, what was seen, what to check
 
 _SLOW_CHECKS_MS = const(1200)  # the loop's own checks all come round within this
 
 
-def run(panel: Panel) -> bool:
-    sleep_ms(max(_SLOW_CHECKS_MS - panel.status(False)["uptime_ms"], 0))
+def run(firmware: Firmware) -> bool:
+    sleep_ms(max(_SLOW_CHECKS_MS - firmware.black_box.uptime_ms(), 0))
     failures = 0
-    for passed, seen, check in _findings(panel):
+    for passed, seen, check in _findings(firmware):
         say("ok  " if passed else "FAIL", seen + ("" if passed else ": check " + check))
         failures += not passed
-    if panel.status(False)["state"] == "protecting":
-        for trait in _probe(panel, "traits"):
+    if firmware.front_end.readings.drivable:
+        for trait in between_steps(lambda: probes.traits(firmware.front_end)):
             say("note", trait)
     say("%d to fix, from the top down." % failures if failures else "The wiring looks right.")
     return not failures
-
-
-def _probe(panel: Panel, name: str) -> Any:
-    with panel.files:  # a small heap cannot hold these beside status()
-        measure = getattr(borrow("_sensing.probes"), name)
-    return panel.service().probe(measure)
 
 
 def _pin(name: Any) -> str:
@@ -47,11 +41,10 @@ def _wire(board: Any, channel: str) -> str:
     return _pin(pin) if position is None else "multiplexer input %d" % position
 
 
-def _findings(panel: Panel) -> Iterator[_Finding]:
-    board = panel.board
-    status = panel.status(False)
-    survey = _probe(panel, "survey")
-    faults = status["faults"] + survey["troubles"]
+def _findings(firmware: Firmware) -> Iterator[_Finding]:
+    board = firmware.front_end.board
+    survey = between_steps(lambda: probes.survey(firmware.front_end))
+    faults = firmware.decisions.latches.standing.names() + survey["hardware_faults"]
 
     def clear_of(*names: str) -> bool:
         return not any(name in faults for name in names)
@@ -59,7 +52,7 @@ def _findings(panel: Panel) -> Iterator[_Finding]:
     if hasattr(board, "I2C"):
         for line, pin in zip(("SCL", "SDA"), board.I2C[1:]):
             yield bool(Pin(pin).value()), line + " idles high", _pin(pin) + " and its pull-up"
-        answers = clear_of("bus_error", "front_end_config") and status["state"] != "asleep"
+        answers = clear_of("bus_error", "front_end_config") and not survey["asleep"]
         wires = "SCL on %s and SDA on %s" % (_pin(board.I2C[1]), _pin(board.I2C[2]))
         yield (
             answers,
@@ -81,8 +74,8 @@ def _findings(panel: Panel) -> Iterator[_Finding]:
 
     yield clear_of("cell_monitor"), "VOUT follows the selector", _wire(board, "vout")
     if clear_of("cell_monitor"):
-        for cell, cell_mv in enumerate(status["cells_mv"]):
-            healthy = 1500 < cell_mv < 4500 and not survey["open_cells"] >> cell & 1
+        for cell, cell_mv in enumerate(survey["cells_mv"]):
+            healthy = 1500 < cell_mv < 4500 and not survey["open_cells"] & (1 << cell)
             yield (
                 healthy,
                 "cell %d reads %d mV" % (cell + 1, cell_mv),
@@ -91,17 +84,17 @@ def _findings(panel: Panel) -> Iterator[_Finding]:
         yield clear_of("open_wire"), "no cell wire is open", "the wire that the failing cells share"
         yield (
             clear_of("cell_count"),
-            "the pack has %d cells" % len(status["cells_mv"]),
+            "the pack has %d cells" % len(survey["cells_mv"]),
             "`cells`, and that unused inputs are tied to the top",
         )
     yield (
         clear_of("current_monitor"),
-        "IMON reads %d mA" % status["current_ma"],
+        "IMON reads %d mA" % survey["current_ma"],
         _wire(board, "imon") + " and its clamp",
     )
     for part in ("cell", "fet"):
-        name, celsius = part + "_thermistor", status[part + "_temperature_c"]
-        if celsius is not None:
+        name, celsius = part + "_thermistor", survey[part + "_dc"] / 10
+        if name in board.ANALOG:
             yield (
                 clear_of(name),
                 "%s reads %d C" % (name, celsius),
@@ -112,7 +105,7 @@ def _findings(panel: Panel) -> Iterator[_Finding]:
         zip(("DN0", "DN1", "DCN"), board.DISCHARGE_GATES + board.CHARGE_GATES)
     ):
         if survey["wrong_gates"] is not None:
-            follows = clear_of("gate_mismatch") or not survey["wrong_gates"] >> gate & 1
+            follows = clear_of("gate_mismatch") or not survey["wrong_gates"] & (1 << gate)
             yield (
                 follows,
                 label + "'s gate follows " + _pin(pin),

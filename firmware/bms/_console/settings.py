@@ -2,44 +2,58 @@
 
 import json
 
+from bms._console.terminal import level, say
+from bms._heap import file_lock
+from bms._protection.faults import Fault
+from bms._storage import records
 from micropython import const
-
-from .._protection.faults import FAULTS, levels_of
-from .._runtime import borrow
-from .._storage import records
-from .terminal import level, say
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from .._panel import Panel
+    from typing import Any
+
+    from bms._firmware import Firmware
+
+_HEAD_BYTES = const(9)
 
 
-def show(panel: Panel) -> None:
-    with panel.files:
-        try:
-            stored = borrow("_storage.lines").read(records.SETTINGS)
-        except MemoryError:  # a small heap has no room for it in one piece
-            with open(records.ROOT + records.SETTINGS, "rb") as file:
-                file.seek(9)
-                stored = json.load(file)
+def show(firmware: Firmware) -> None:
+    stored = _stored()
     if not stored:
         say("settings.rec is gone or damaged: after a reset the gates will stay off.")
-        return
     for key in sorted(stored):
-        if isinstance(stored[key], (int, str)):
-            say("%-28s" % key, stored[key])
-    say("%-28s" % "calibrated", panel.status()["calibrated"])
-    for fault in FAULTS:
-        levels = levels_of(fault, stored)
-        if levels:
-            trip, delay_ms, release = levels
-            side = ">" if fault.sign > 0 else "<"
-            tail = "" if release is None else ", release at " + level(fault.reading, release)
-            say(
-                "%-28s" % fault.name,
-                side,
-                level(fault.reading, trip),
-                "for %d ms" % delay_ms + tail,
+        say("%-28s" % key, stored[key])
+    say("%-28s" % "calibrated", firmware.front_end.calibrated)
+    for row, name in enumerate(Fault.names):
+        if limit := firmware.decisions.limits.by_row.get(row):
+            trip, release = (
+                level(limit.reading, value * limit.sign) for value in (limit.trip, limit.release)
             )
-        elif fault.name in stored["lacks"]:
-            say("%-28s NOT PROTECTED on this board" % fault.name)
+            side = ">" if limit.sign > 0 else "<"
+            tail = "" if limit.reading.endswith("_ma") else ", release at " + release
+            say("%-28s %s %s for %d ms%s" % (name, side, trip, limit.delay_ms - 1, tail))
+        elif name in firmware.lacks:
+            say("%-28s NOT PROTECTED on this board" % name)
+
+
+def _stored() -> dict[str, Any]:
+    """Its plain keys, one at a time. A small heap has no room for the whole record."""
+    stored, pair, depth, is_text = {}, b"", 0, False
+    try:
+        with file_lock, open(records.ROOT + records.SETTINGS, "rb") as file:
+            file.seek(_HEAD_BYTES)
+            while byte := file.read(1):
+                if byte == b"\\":
+                    byte += file.read(1)
+                is_text ^= byte == b'"'
+                if is_text or byte not in b"[{]},":
+                    pair += byte if depth == 1 else b""
+                    continue
+                if depth == 1 and byte in b",}":
+                    if not pair.rstrip().endswith(b":"):  # which a list or an object leaves
+                        stored.update(json.loads(b"{" + pair + b"}"))
+                    pair = b""
+                depth += (byte in b"[{") - (byte in b"]}")
+    except (OSError, ValueError):
+        return {}
+    return {} if depth else {key: value for key, value in stored.items() if value is not None}

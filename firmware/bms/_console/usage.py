@@ -1,9 +1,9 @@
 """The list of commands."""
 
-from .terminal import say
+from bms._console.terminal import say
 
 
-def help() -> None:
+def show() -> None:
     for line in (
         "show()         cells, current, temperatures, gates and faults",
         "status()       the same as a dict",

@@ -1,102 +1,92 @@
-"""While nothing is happening, stops the MCU's clocks between steps, and takes fewer of them."""
+"""The power states that only some boards have: when to doze, and when to cut the power. Pure."""
 
-from machine import Pin
+from bms._control.power import AWAKE, CUT, DOZING
+from bms._protection.faults import DISCHARGE, PRECHARGE, Fault
 from micropython import const
-
-from .._protection.faults import DISCHARGE, PRECHARGE, rows_of
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-    from .._protection.faults import RowSet
-    from .._protection.gates import Gates
-    from .._sensing.front_end import FrontEnd
-    from .._ticker import Ticker
+    from bms._control.power import Power
 
-_CALM_MS = const(8000)
-_EMPTY_CALM_MS = const(30_000)  # nobody asked for this doze, so it waits until nobody is there
-_LOOK_MS = const(500)
 _NAP_MS = const(75)
-_EMPTY_NAP_MS = const(200)
-_REBOUND_MV = const(400)  # above the release, which a load left on can hold off
+_DEEP_NAP_MS = const(200)  # with discharge off
+_CALM_MS = const(8000)
+_LEFT_ALONE_MS = const(30_000)  # nobody asked for a deep doze, so it waits until nobody is there
+_BLIND_WITH_TELEMETRY_MS = const(120_000)
+_BLIND_MS_PER_MAH = const(12_000)  # at 3 mA that takes 1 % of the capacity
+_LONGEST_BLIND_MS = const(86_400_000)
+_CUT_AGAIN_MS = const(3_600_000)  # a live charger that is refused keeps the power on
 _MOVED_MV = const(50)
-_LONGEST_MS = const(100_000_000)
+_LOOK_MS = const(500)  # awake, after a cell has moved that far
+_REBOUND_MV = const(400)  # above the release level: a load left on can hold the fault there
 
-_EMPTY = rows_of("cell_undervoltage", "deep_discharge")
+_EMPTY = (Fault.cell_undervoltage, Fault.deep_discharge)
 
 
 class Doze:
-    def __init__(
-        self,
-        settings: dict[str, Any],
-        front_end: FrontEnd,
-        faults: RowSet,
-        gates: Gates,
-        ticker: Ticker,
-    ) -> None:
-        self._front_end = front_end
-        self._faults = faults
-        self._gates = gates
-        self._ticker = ticker
-        self._usb = Pin(front_end.board.USB_SENSE, Pin.IN)
-        self._led = Pin(front_end.board.LED, Pin.OUT)
-        self._with_outputs_on = settings.get("doze")
-        self._may_nap = not settings.get("telemetry")  # a nap stops the UART's clock
-        self._empty_mv = settings["limits"]["cell_undervoltage"][2] + _REBOUND_MV
-        self._nap = self._nap_for  # binding it would allocate
-        self._scene = self._lowest_mv = self._highest_mv = self._look_ms = 0
-        self._calm_ms = self._nap_ms = 0
+    def __init__(self, settings: dict[str, Any], can_cut: bool) -> None:
+        self._can_cut = can_cut
+        self._is_asked_for = settings.get("doze")
+        self._has_telemetry = bool(settings.get("telemetry"))  # a nap stops the UART's clock
+        # How long charged cells can afford a doze while they cannot be measured
+        self.blind_ms = min(settings["capacity_mah"] * _BLIND_MS_PER_MAH, _LONGEST_BLIND_MS)
+        self._alone_ms = 0  # with no current, and no change on a wake input
+        self._calm_ms = 0  # and none in the faults or the paths either
+        self._inputs = self._fault_changes = self.paths_on = 0
+        self._look_ms = self._lowest_mv = self._highest_mv = self._cut_in_ms = 0
 
-    def watch(self, _elapsed_ms: int) -> None:
-        """Call in every step."""
-        readings = self._front_end.readings
-        readings.napping, readings.dozed = readings.dozed, False
-        if self._nap_ms:
-            if readings.rested_ms and self._scene_now() == self._scene and not self._usb.value():
-                self._ticker.nap(self._nap, self._nap_ms)
-            else:
-                self._nap_ms = self._calm_ms = 0
+    def choose(self, power: Power, paths_on: int, elapsed_ms: int) -> int:
+        """The state for a pack that does not sleep."""
+        self._keep_time(power, paths_on, elapsed_ms)
+        if power.readings.usb or not self._alone_ms:
+            return AWAKE
+        must_stop = (power.is_empty or power.has_given_up()) and self._alone_ms >= _LEFT_ALONE_MS
+        if must_stop and self._can_cut and not self._cut_in_ms:
+            self._cut_in_ms = _CUT_AGAIN_MS
+            return CUT
+        power.nap_ms = self._nap_ms(power, paths_on)
+        return DOZING if power.nap_ms else AWAKE
 
-    def run(self, elapsed_ms: int) -> None:
-        readings = self._front_end.readings
-        self._nap_ms = 0
-        scene = self._scene_now()
-        if scene != self._scene:
-            self._scene = scene
+    def _nap_ms(self, power: Power, paths_on: int) -> int:
+        readings = power.readings
+        is_urgent = power.is_below_reserve or power.blind_ms >= _BLIND_WITH_TELEMETRY_MS
+        if self._has_telemetry and not is_urgent:
+            return 0
+        may_nap_deeply = self._alone_ms >= _LEFT_ALONE_MS and not paths_on & (DISCHARGE | PRECHARGE)
+        if may_nap_deeply and power.blind_ms >= _LEFT_ALONE_MS:
+            return _DEEP_NAP_MS
+        if self._look_ms:
+            return 0
+        is_low = readings.lowest_mv <= power.release_mv + _REBOUND_MV
+        if may_nap_deeply and is_low and power.faults.count_of(_EMPTY):
+            return _DEEP_NAP_MS
+        balances = power.balancer and power.balancer.cells
+        is_busy = balances or paths_on & PRECHARGE or readings.hardware_faults.count
+        return _NAP_MS if self._is_asked_for and self._calm_ms >= _CALM_MS and not is_busy else 0
+
+    def _keep_time(self, power: Power, paths_on: int, elapsed_ms: int) -> None:
+        readings = power.readings
+        self._alone_ms = min(self._alone_ms + elapsed_ms, power.presence.rest_ms, _LEFT_ALONE_MS)
+        inputs = 2 * readings.charger_input + readings.trigger
+        # The inputs read low while the front end restarts, which is no change.
+        if readings.drivable and inputs != self._inputs:
+            self._inputs = inputs
+            self._alone_ms = 0
+        self._cut_in_ms = max(self._cut_in_ms - elapsed_ms, 0) if self._alone_ms else 0
+
+        self._calm_ms = min(self._calm_ms + elapsed_ms, self._alone_ms, _CALM_MS)
+        if power.faults.changes != self._fault_changes or paths_on != self.paths_on:
+            self._fault_changes, self.paths_on = power.faults.changes, paths_on
             self._calm_ms = 0
-        self._calm_ms = min(self._calm_ms + elapsed_ms, readings.rested_ms, _LONGEST_MS)
-        if self._calm_ms < _CALM_MS:
+
+        if self._alone_ms < _CALM_MS:
             return
         self._look_ms = max(self._look_ms - elapsed_ms, 0)
         if (
             abs(readings.lowest_mv - self._lowest_mv) > _MOVED_MV
             or abs(readings.highest_mv - self._highest_mv) > _MOVED_MV
         ):
-            self._lowest_mv = readings.lowest_mv
-            self._highest_mv = readings.highest_mv
+            self._lowest_mv, self._highest_mv = readings.lowest_mv, readings.highest_mv
             self._look_ms = _LOOK_MS
-        precharging = self._gates.on & (DISCHARGE | PRECHARGE) == PRECHARGE
-        if self._look_ms or precharging or not self._may_nap:
-            return
-        if self.is_left_empty():
-            self._nap_ms = _EMPTY_NAP_MS
-        elif self._with_outputs_on and not (self._front_end.balance or readings.troubles.count):
-            self._nap_ms = _NAP_MS
-
-    def is_left_empty(self) -> bool:
-        """For long enough, and not on USB, where it costs the cells nothing."""
-        if self._calm_ms < _EMPTY_CALM_MS or self._lowest_mv > self._empty_mv:
-            return False
-        off = not self._gates.on & (DISCHARGE | PRECHARGE)
-        return off and self._faults.count_of(_EMPTY) > 0 and not self._usb.value()
-
-    def _scene_now(self) -> int:
-        readings = self._front_end.readings
-        inputs = readings.charger << 1 | readings.trigger
-        return self._faults.changes << 5 | self._gates.on << 2 | inputs
-
-    def _nap_for(self, nap_ms: int) -> None:
-        self._led.off()
-        self._front_end.readings.dozed = True
-        self._front_end.port.nap(nap_ms)

@@ -8,8 +8,8 @@ from micropython import const
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from .._protection.faults import RowSet
-    from .._sensing.readings import Readings
+    from bms._protection.faults import RowSet
+    from bms._sensing.readings import Readings
 
 # In ticks of 100 ms
 _LONG = const(8)
@@ -20,17 +20,17 @@ _HEARTBEAT = const(30)
 
 
 class Led:
-    def __init__(self, name: int | str, faults: RowSet, readings: Readings) -> None:
+    def __init__(self, name: int | str, faults: RowSet, readings: Readings | None) -> None:
         self._pin = Pin(name, Pin.OUT, value=0)
-        self._faults = faults
-        self._readings = readings
+        self.faults = faults
+        self.readings = readings
         self._changes = -1
         self._code = 0
         self._tick = 0
 
     def run(self, _elapsed_ms: int) -> None:
         """Call every 100 ms."""
-        faults = self._faults
+        faults = self.faults
         if faults.changes != self._changes:
             self._changes = faults.changes
             self._code = 1 if faults.count else 0
@@ -49,5 +49,5 @@ class Led:
         else:
             lit = tick == 0
             period = _HEARTBEAT
-        self._pin.value(lit and not self._readings.asleep)
+        self._pin.value(lit and not (self.readings and self.readings.asleep))
         self._tick = (tick + 1) % period

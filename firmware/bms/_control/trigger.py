@@ -1,50 +1,50 @@
 """Discharge follows the trigger, but only a fresh pull starts the motor. Pure."""
 
+from bms._protection.faults import DISCHARGE, Hold
 from micropython import const
-
-from .._protection.faults import DISCHARGE
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from .._protection.latches import Latches
-    from .._sensing.readings import Readings
-    from .outputs import Outputs
+    from bms._protection.presence import Presence
+    from bms._sensing.readings import Readings
 
 _RELEASED_MS = const(25)  # longer than a contact bounces
 
 
-class Trigger:
-    path = DISCHARGE
-
-    def __init__(self, readings: Readings, latches: Latches, outputs: Outputs, woken: bool) -> None:
-        """`woken`: the MCU has just got power, so a trigger that is held is what woke the pack."""
-        self._readings = readings
-        self._latches = latches
-        self._outputs = outputs
-        self._armed = woken
+class Trigger(Hold):
+    def __init__(
+        self, readings: Readings, presence: Presence, others: list[Hold], just_powered: bool
+    ) -> None:
+        """If the MCU has just got power, a trigger that is held is what woke the pack."""
+        super().__init__("")
+        self.readings = readings
+        self.presence = presence
+        self.others = others
+        self._armed = just_powered
         self._released_ms = 0
-        self.reason: str | None = None
 
-    def choose(self, paths: int, elapsed_ms: int) -> int:
-        readings = self._readings
-        # With no readings, the trigger's state is unknown.
-        if readings.trigger or not readings.drivable:
+    def update(self, elapsed_ms: int) -> None:
+        readings = self.readings
+        if not readings.drivable:  # so the trigger's state is unknown
             self._released_ms = 0
-        elif self._released_ms < _RELEASED_MS:
-            self._released_ms += elapsed_ms
-        outputs = self._outputs
-        if (
-            readings.charger
-            or (self._latches.blocked | ~outputs.enabled | outputs.held) & DISCHARGE
-        ):
-            self._armed = False
-        if self._released_ms >= _RELEASED_MS:
-            self._armed = True
+        elif not readings.trigger:
+            self._released_ms = min(self._released_ms + elapsed_ms, _RELEASED_MS)
+            self._armed = self._released_ms == _RELEASED_MS or (self._armed and self._is_free())
+        else:
+            self._released_ms = 0
+            self._armed = self._armed and self._is_free()
 
-        if readings.charger:
+        if self.presence.charger:
             self.reason = "the pack is on its charger"
         elif not readings.trigger:
             self.reason = "the trigger is released"
         else:
-            self.reason = None if self._armed else "the trigger must be released and pulled again"
-        return paths & ~DISCHARGE if self.reason else paths
+            self.reason = "the trigger must be released and pulled again"
+        self.paths = 0 if readings.trigger and self._armed else DISCHARGE
+
+    def _is_free(self) -> bool:
+        """Whether nothing else stops the motor. It must not start by itself when that ends."""
+        for hold in self.others:  # any() would allocate
+            if hold.paths & DISCHARGE:
+                return False
+        return not self.presence.charger

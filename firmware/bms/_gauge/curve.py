@@ -1,14 +1,13 @@
 """Corrects the open-circuit curve by what the voltage did while the count was sure. Pure."""
 
+from bms._gauge.model import KNOT
 from micropython import const
-
-from .model import KNOT
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from array import array
 
-    from .estimator import Estimator
+    from bms._gauge.estimator import Estimator
 
 _ENOUGH_WEIGHT = const(40)
 _MOST_CHANGE_MV = const(250)

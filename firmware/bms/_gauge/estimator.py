@@ -7,9 +7,8 @@ Charge and doubts, which are standard deviations, are in millionths.
 
 from array import array
 
+from bms._gauge.model import AS_MODELLED, FAST, FULL, INSTANT, KNOT, SLOW, Model
 from micropython import const
-
-from .model import AS_MODELLED, FAST, FULL, INSTANT, KNOT, SLOW, Model
 
 LOST = const(300_000)  # the doubt of a count that says nothing
 SURE = const(3000)
@@ -32,7 +31,7 @@ class Estimator:
         """`offset_ma` is the most that the current's zero may be off by."""
         self.model = model
         self.design_mah = self.capacity_mah = design_mah
-        self._offset_ma = offset_ma
+        self.offset_ma = offset_ma
         self.soc = self.counted = self.seen = -1
         self.count_doubt = LOST
         self.soc_variance = 0  # of the two together, in squared tenths of a point
@@ -63,7 +62,7 @@ class Estimator:
         model = self.model
         mean_ma = ma_ms // elapsed_ms
         self._count(ma_ms, elapsed_ms)
-        if abs(self.mean_ma) < 2 * self._offset_ma:
+        if abs(self.mean_ma) < 2 * self.offset_ma:
             self.mean_ma = mean_ma
         self.mean_ma += (mean_ma - self.mean_ma + 8) >> 4
         # It is the peaks that trip, and those of the last few minutes will come again.
@@ -99,7 +98,7 @@ class Estimator:
         if self.cycle_part >= FULL:
             self.cycle_part -= FULL
             self.cycles += 1
-        self._undoubted += self._offset_ma * elapsed_ms + (abs(ma_ms) >> 6)
+        self._undoubted += self.offset_ma * elapsed_ms + (abs(ma_ms) >> 6)
         self.count_doubt = min(self.count_doubt + self._undoubted // per_millionth, LOST)
         self._undoubted %= per_millionth
 

@@ -1,14 +1,13 @@
 """The gauge as status() has it."""
 
+from bms._gauge import forecast
 from micropython import const
-
-from .._runtime import borrow
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-    from .keeper import Gauge
+    from bms._gauge.keeper import Gauge
 
 _KEYS = const(
     (
@@ -33,7 +32,7 @@ _LEAST_JOINT_MV = const(25)  # at 1 C, beyond the others: less could be the read
 
 def of(gauge: Gauge) -> dict[str, Any]:
     """Each is None until there is an estimate."""
-    estimator, forecast = gauge.known(), borrow("_gauge.forecast")
+    estimator = gauge.known()
     if not estimator:
         return {key: None for key in _KEYS}
     remaining_mah, capacity_mah = estimator.remaining_mah(), estimator.capacity_mah

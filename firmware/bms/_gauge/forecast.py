@@ -1,12 +1,11 @@
 """Where this load, at this temperature, will take the weakest cell to its limit. Pure."""
 
+from bms._gauge.model import FAST, FULL, INSTANT, SLOW
 from micropython import const
-
-from .model import FAST, FULL, INSTANT, SLOW
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from .estimator import Estimator
+    from bms._gauge.estimator import Estimator
 
 HALVINGS = const(8)
 _LEAST_MA = const(20)

@@ -1,17 +1,25 @@
 """Feeds the estimator once a second, and keeps its failures from the loop."""
 
+from bms._gauge.estimator import Estimator
+from bms._gauge.model import FULL, Model
+from bms._heap import Borrowed, file_lock, unlocked_heap
+from bms._protection.faults import Warn
 from micropython import const
-
-from .._protection.faults import warning_of
-from .._runtime import borrow, unlocked_heap
-from .estimator import Estimator
-from .model import FULL, INSTANT, Model
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any, Callable
 
-    from .._sensing.readings import Readings
+    from bms._loop import Loop
+    from bms._protection.faults import RowSet
+    from bms._protection.presence import Presence
+    from bms._sensing.readings import Readings
+
+# What the gauge has yet to learn from
+NOTHING = const(0)
+WOKEN = const(1)
+FILLED = const(2)
+RESTED = const(3)
 
 _PERIOD_MS = const(1000)
 _LONGEST_COUNT_MS = const(1500)  # keeps the count a small int through a stall
@@ -19,45 +27,76 @@ _SAVE_AFTER_MS = const(5000)  # of rest, when the next pull of the trigger is no
 _WORTH_STORING = const(30_000)
 _RESTED_MS = const(45_000)
 _TAIL_S = const(10)
-_UNKNOWN_MOHM = const(200)
-
-_FAILED = warning_of("gauge")
 
 
-class Gauge:
-    """`board` is None in a replay. On a board it is a Surroundings."""
+class Surroundings:
+    """What the gauge needs to know of the board that it runs on."""
 
     def __init__(
         self,
         settings: dict[str, Any],
-        readings: Readings,
-        state: dict[str, Any],
+        loop: Loop,
         ask_to_save: Callable[[], None],
-        board: Any = None,
+        unloaded_mv: int,
+    ) -> None:
+        port = loop.front_end.port
+        self.readings = loop.front_end.readings
+        self.decisions = loop.decisions
+        self._awake_ma, self._dozing_ma = settings.get("drain_ma", (0, 0))
+        self.ask_to_save = ask_to_save
+        self.unloaded_mv = unloaded_mv  # the lowest cell, before any gate was on
+        # A word that outlives a restart, where the port has one
+        self.kept = port.kept() if hasattr(port, "kept") else -1
+        self.keep = getattr(port, "keep", bool)
+
+    def drain_ma(self) -> int:
+        """The board's own, which does not pass the shunt."""
+        if self.readings.usb:
+            return 0
+        power = self.decisions.power
+        return self._dozing_ma if power and power.nap_ms else self._awake_ma
+
+
+class Gauge:
+    def __init__(
+        self,
+        settings: dict[str, Any],
+        readings: Readings,
+        presence: Presence,
+        warnings: RowSet,
+        board: Surroundings,
+        state: dict[str, Any],
     ) -> None:
         self.readings = readings
-        self._ask_to_save = ask_to_save
+        self.presence = presence
+        self.warnings = warnings
         self.board = board
-        self._offset_ma = settings.get("offset_ma", 50)
+        self.offset_ma = settings.get("offset_ma", 50)
         self._ma_ms = self._counted_ms = self._tail_s = self._last_ma = 0
-        self._rest_is_new = self.woken = True
-        self._event = ""  # the rare work that is due
+        self._rest_is_new = True
+        self.event = WOKEN
         self.stored_soc = -FULL
         cells = len(readings.cells_mv)
         self._last_mv = [0] * cells
         self.cells_uohm = [0] * cells  # 0 until measured, as are the next
         self.cells_mah = [0] * cells
         self.rested_socs = [-1] * cells  # at the rest that `since_rest` counts from
-        self.estimator: Estimator | None = None
-        self.learning: Any = None  # the start loads it, so that the first step need not
+        self._first_wake: Callable[[Gauge, Estimator], None] | None = None
+        self.estimator: Estimator | None = None  # None once it has failed
         try:
             model = Model(settings["cell_model"])
             # A flat curve has its last 5 % all in the last moments of a charge.
             self.full_mv = min(model.given_mv[20] - 5, model.given_mv[19] + 90)
             self.tail_ma = settings["capacity_mah"] // 20 + 50
-            estimator = Estimator(model, settings["capacity_mah"], self._offset_ma)
+            estimator = Estimator(model, settings["capacity_mah"], self.offset_ma)
             estimator.empty_mv = settings["limits"]["cell_undervoltage"][0]
-            borrow("_gauge.memory").restore(self, estimator, state)
+            with Borrowed():
+                from bms._gauge import memory
+            memory.restore(self, estimator, state)
+            del memory
+            with Borrowed():
+                from bms._gauge import learning
+            self._first_wake = learning.wake  # so that no step has to wait for its import
             self.estimator = estimator
         except Exception:
             self._fail()
@@ -68,36 +107,27 @@ class Gauge:
             elapsed_ms = _LONGEST_COUNT_MS - self._counted_ms
         self._counted_ms += elapsed_ms
         self._ma_ms += self.readings.current_ma * elapsed_ms
-        # In a step of its own, as it would make one with the chores too long.
-        if self._event and self.board.has_time():
-            self._ponder()
 
     def run(self, _elapsed_ms: int) -> bool:
-        """Returns whether it has had much to do."""
-        readings = self.readings
-        estimator = self.estimator
-        if not estimator:
+        """Updates the estimate, or learns from an event. Returns whether it did either."""
+        readings, estimator = self.readings, self.estimator
+        if readings.asleep:
+            self.event = WOKEN
+        if not (estimator and readings.is_sound()):
+            self._ma_ms = self._counted_ms = 0
             return False
-        updated = False
         try:
-            if readings.asleep:
-                self.woken = True
-            elif readings.drivable and not readings.troubles.count:
-                if self._counted_ms < (1 if self.woken else _PERIOD_MS):
-                    return False
-                estimator.model.set_temperature(readings.cell_dc)
-                if updated := not self.woken:
-                    self._update(estimator)
-                else:
-                    self._event = "wake"
-                if self._event and not self.board:
-                    self._ponder()
-                if not updated:
-                    return False
+            if self._counted_ms >= _PERIOD_MS and self.event != WOKEN:
+                self._update(estimator)
+                self._ma_ms = self._counted_ms = 0
+            elif self.event and file_lock.is_free():
+                with unlocked_heap:
+                    self._learn(estimator)
+            else:
+                return False
         except Exception:
             self._fail()
-        self._ma_ms = self._counted_ms = 0
-        return updated
+        return True
 
     def known(self) -> Estimator | None:
         """The estimator, once it has an estimate."""
@@ -108,48 +138,43 @@ class Gauge:
         estimator = self.known()
         return (estimator.soc + 5000) // 10_000 if estimator else -1
 
-    def most_mohm(self) -> int:
-        """More than any cell's resistance over a few seconds."""
-        estimator = self.known()
-        if not estimator or self.woken:
-            return _UNKNOWN_MOHM
-        modelled_uohm = estimator.model.drop_uv(INSTANT, estimator.soc, 1000)
-        return 2 * max(modelled_uohm, max(self.cells_uohm)) // 1000 + 1
-
     def store(self, state: dict[str, Any]) -> None:
-        if self.estimator:
-            borrow("_gauge.curve").learn(self.estimator)
-            borrow("_gauge.memory").store(self, self.estimator, state)
-
-    def figures(self) -> dict[str, Any]:
-        return borrow("_gauge.figures").of(self)
+        if not self.estimator:
+            return
+        try:
+            with Borrowed():
+                from bms._gauge import curve, memory
+            curve.learn(self.estimator)
+            memory.store(self, self.estimator, state)
+        except MemoryError:
+            pass  # its last figures stand, and the latches must not wait for it
 
     def _update(self, estimator: Estimator) -> None:
         readings = self.readings
         ma_ms, elapsed_ms = self._ma_ms, self._counted_ms
-        rested = readings.rested_ms >= _RESTED_MS
-        if rested and abs(ma_ms) < self._offset_ma * elapsed_ms:
+        rested = self.presence.rest_ms >= _RESTED_MS
+        if rested and abs(ma_ms) < self.offset_ma * elapsed_ms:
             ma_ms = 0  # or days of offset would add up
-        if self.board:
-            ma_ms -= self.board.drain_ma() * elapsed_ms
-            self.board.keep(estimator.soc)
+        ma_ms -= self.board.drain_ma() * elapsed_ms
+        self.board.keep(estimator.soc)
+        estimator.model.set_temperature(readings.cell_dc)
         estimator.update(readings.lowest_mv, readings.scan_ma, ma_ms, elapsed_ms)
         self._measure_cells(estimator.design_mah >> 2)
 
         # Full is the end of a charge: the voltage is up, and the current has tailed off.
         tailing = readings.lowest_mv >= self.full_mv and estimator.slow_uv > 0
-        tailing = tailing and -self._offset_ma < readings.scan_ma < self.tail_ma
+        tailing = tailing and -self.offset_ma < readings.scan_ma < self.tail_ma
         self._tail_s = min(self._tail_s + 1, _TAIL_S + 1) if tailing else 0
         if self._tail_s == _TAIL_S:
-            self._event = "filled"
+            self.event = FILLED
         elif self._tail_s > _TAIL_S:
             estimator.anchor(FULL)
         elif rested and self._rest_is_new:
             self._rest_is_new = False
-            self._event = "rested"
+            self.event = RESTED
         moved_far = abs(estimator.soc - self.stored_soc) >= _WORTH_STORING
-        if moved_far and readings.rested_ms > _SAVE_AFTER_MS:
-            self._ask_to_save()
+        if moved_far and self.presence.rest_ms > _SAVE_AFTER_MS:
+            self.board.ask_to_save()
         self._rest_is_new = self._rest_is_new or not rested
 
     def _measure_cells(self, least_step_ma: int) -> None:
@@ -165,19 +190,27 @@ class Gauge:
         for cell in range(len(self._last_mv)):
             self._last_mv[cell] = readings.cells_mv[cell]
 
-    def _ponder(self) -> None:
-        with unlocked_heap:
-            try:
-                getattr(self.learning or borrow("_gauge.learning"), self._event)(
-                    self, self.estimator
-                )
-            except (MemoryError, RuntimeError):
-                return  # until the foreground has given the heap or the stack back
-            except Exception:
-                self._fail()
-        self._event = ""
-        self.learning = None
+    def _learn(self, estimator: Estimator) -> None:
+        estimator.model.set_temperature(self.readings.cell_dc)
+        try:
+            if self.event == WOKEN and self._first_wake:
+                wake = self._first_wake
+            else:
+                with Borrowed():
+                    from bms._gauge import learning
+                wake = learning.wake
+            self._first_wake = None
+            if self.event == WOKEN:
+                self._ma_ms = self._counted_ms = 0
+                wake(self, estimator)
+            elif self.event == FILLED:
+                learning.filled(self, estimator)
+            else:
+                learning.rested(self, estimator)
+        except (MemoryError, RuntimeError):
+            return  # until the foreground has given the heap or the stack back
+        self.event = NOTHING
 
     def _fail(self) -> None:
         self.estimator = None
-        self.readings.warnings.put(_FAILED, True)
+        self.warnings.put(Warn.gauge, True)

@@ -1,15 +1,14 @@
 """What the gauge makes of a start, of the end of a charge, and of a rest. Pure."""
 
+from bms._gauge import curve
+from bms._gauge.estimator import LOST, UNKNOWN
+from bms._gauge.model import AS_MODELLED, FAST, FULL, INSTANT, KNOT, SLOW
 from micropython import const
-
-from .._runtime import borrow
-from .estimator import LOST, UNKNOWN
-from .model import AS_MODELLED, FAST, FULL, INSTANT, KNOT, SLOW
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from .estimator import Estimator
-    from .keeper import Gauge
+    from bms._gauge.estimator import Estimator
+    from bms._gauge.keeper import Gauge
 
 _AFTER_SLEEP = const(9_000_000)  # a variance
 _UNSEEN_AT_START_UV = const(400_000)
@@ -22,15 +21,11 @@ _LEARN_SPAN = const(400_000)
 _LEARN_SLOPE_MV = const(30)  # between two points of the curve
 _NEARLY_EMPTY = const(150_000)
 
-_curve = borrow("_gauge.curve")
-
 
 def wake(gauge: Gauge, estimator: Estimator) -> None:
     """Time has passed unseen. The stored charge stands, unless the voltage rules it out."""
-    if not gauge.woken:
-        return  # the user has set the charge meanwhile
     model, readings, board = estimator.model, gauge.readings, gauge.board
-    _curve.learn(estimator)
+    curve.learn(estimator)
     current_ma = readings.scan_ma
     relaxing_mv = (estimator.fast_uv + estimator.slow_uv) // 1000
     estimator.fast_uv = estimator.slow_uv = 0
@@ -43,7 +38,7 @@ def wake(gauge: Gauge, estimator: Estimator) -> None:
     resting_mv = readings.lowest_mv - load_mv
     band_mv = estimator.unseen_uv // 1000 + abs(load_mv) // 3
     caught_up = bool(model.hysteresis_mv)
-    if board and board.unloaded_mv:
+    if board.unloaded_mv:
         resting_mv, band_mv = board.unloaded_mv, estimator.unseen_uv // 1000
         board.unloaded_mv = 0
         if board.kept >= 0:  # a restart, and the count is whole
@@ -59,22 +54,21 @@ def wake(gauge: Gauge, estimator: Estimator) -> None:
         if estimator.counted < FULL - 30_000 or estimator.count_doubt == LOST:
             filled(gauge, estimator)
     elif estimator.seen < 0 or abs(resting_mv - model.ocv_mv(estimator.seen)) > band_mv:
-        estimator.counted = estimator.seen = _curve.soc_at(model.curve_mv, resting_mv)
+        estimator.counted = estimator.seen = curve.soc_at(model.curve_mv, resting_mv)
         estimator.count_doubt, estimator.variance = LOST, UNKNOWN
         estimator.unseen_uv = _UNSEEN_AT_START_UV
         gauge.rested_socs[:] = [-1] * len(gauge.rested_socs)
     elif not caught_up:
-        apart = abs(_curve.soc_at(model.curve_mv, resting_mv) - estimator.seen) // 10
+        apart = abs(curve.soc_at(model.curve_mv, resting_mv) - estimator.seen) // 10
         estimator.variance = min(estimator.variance + apart * min(apart, 9000), UNKNOWN)
     estimator.awake_s = 0
     estimator.update(readings.lowest_mv, current_ma, current_ma, 1)
     if estimator.counted > FULL - 1000:
         estimator.awake_s = 600
-    gauge.woken = False
 
 
 def filled(gauge: Gauge, estimator: Estimator) -> None:
-    _curve.learn(estimator)
+    curve.learn(estimator)
     estimator.anchor(FULL)
     estimator.since_rest = 0
     # The others may be fuller than the weakest, but not by much on this steep part.
@@ -84,9 +78,9 @@ def filled(gauge: Gauge, estimator: Estimator) -> None:
 def rested(gauge: Gauge, estimator: Estimator) -> None:
     """Capacity is learned between two rests that are far enough apart."""
     model, readings = estimator.model, gauge.readings
-    _curve.learn(estimator)
+    curve.learn(estimator)
     relaxing_mv = readings.lowest_mv - estimator.resting_mv
-    socs = [_curve.soc_at(model.given_mv, cell_mv - relaxing_mv) for cell_mv in readings.cells_mv]
+    socs = [curve.soc_at(model.given_mv, cell_mv - relaxing_mv) for cell_mv in readings.cells_mv]
     soc, before = min(socs), min(gauge.rested_socs)
     knot = min(soc // KNOT, 19)
     steep = model.given_mv[knot + 1] - model.given_mv[knot] >= _LEARN_SLOPE_MV

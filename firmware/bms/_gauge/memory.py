@@ -1,15 +1,14 @@
 """What the gauge stores. "gauge" is as release 1 had it, and "gauge_learned" has the rest."""
 
+from bms._gauge.estimator import LOST
 from micropython import const
-
-from .estimator import LOST
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-    from .estimator import Estimator
-    from .keeper import Gauge
+    from bms._gauge.estimator import Estimator
+    from bms._gauge.keeper import Gauge
 
 _VERSION = const(1)
 _LEARNED = const(

@@ -1,54 +1,34 @@
-"""The fault table as the loop uses it: without its words, and with a fault known by its row."""
+"""The terms that all parts share: the paths, a fault's row in the table, and a set of rows."""
 
-from collections import namedtuple
-
+from bms._protection.table import FAULTS, WARNINGS
 from micropython import const
 
-from .._runtime import load, unload
-
-TYPE_CHECKING = const(False)
-if TYPE_CHECKING:
-    from typing import Any
-
-# Paths
+# Paths, as bits
 DISCHARGE = const(1)
 CHARGE = const(2)
 BOTH = const(3)
-PRECHARGE = const(4)  # discharge through DN1's FET alone
+PRECHARGE = const(4)  # discharge through the precharge resistor alone
 
-Fault = namedtuple("Fault", "name opens until reading sign level delay_ms release")
-
-
-def _shared(name: str) -> str:
-    """Once it has been used as a name, MicroPython keeps one copy of it for all modules."""
-    getattr(name, name, None)
-    return name[:]
+TYPE_CHECKING = const(False)
 
 
-def _read_table() -> tuple[list[Any], list[str]]:
-    table = load("_protection.table")
-    unload("_protection.table")  # its words would take 4 KiB of heap
-    faults = [
-        Fault(
-            _shared(row["name"]),
-            {"discharge": DISCHARGE, "charge": CHARGE, "both": BOTH}[row["opens"]],
-            row.get("until"),
-            row.get("reading"),
-            -1 if row.get("trips") == "below" else 1,
-            row.get("level"),
-            row.get("delay_ms"),
-            row.get("release"),
-        )
-        for row in table.FAULTS
-    ]
-    return faults, [_shared(row["name"]) for row in table.WARNINGS]
+class _Rows:
+    """A table's rows by name, so that Fault.cell_overvoltage is 0."""
+
+    def __init__(self, names: list[str]) -> None:
+        for row, name in enumerate(names):
+            setattr(self, name, row)
+        # Slicing finds the one copy of each name that MicroPython now keeps.
+        self.names = [name[:] for name in names]
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> int: ...
 
 
-FAULTS, WARNINGS = _read_table()
-NAMES = [fault.name for fault in FAULTS]
-
-row_of = NAMES.index
-warning_of = WARNINGS.index
+Fault = _Rows([str(row["name"]) for row in FAULTS])
+Warn = _Rows(list(WARNINGS))
+del FAULTS, WARNINGS  # only the start needs the rest of the table
 
 
 def path_of(name: str) -> int:
@@ -57,23 +37,16 @@ def path_of(name: str) -> int:
     return DISCHARGE if name == "discharge" else CHARGE
 
 
-def rows_of(*names: str) -> bytes:
-    return bytes(map(row_of, names))
+class Hold:
+    """One reason to keep paths off. It holds none while `paths` is 0."""
 
-
-def is_trouble(fault: Any) -> bool:
-    return fault.delay_ms is not None and not fault.reading
-
-
-def levels_of(fault: Any, settings: dict[str, Any]) -> Any:
-    """A limit's trip level, delay and release level, or None if it is not in force."""
-    if fault.level is None or fault.name in settings["limits"] or fault.name in settings["lacks"]:
-        return settings["limits"].get(fault.name)
-    return fault.level, fault.delay_ms, fault.release  # the settings are older than the row
+    def __init__(self, reason: str) -> None:
+        self.reason = reason
+        self.paths = 0
 
 
 class RowSet:
-    """Some of a table's rows. Unlike a set or a mask of any width, it never allocates."""
+    """Some of the faults, or some of the warnings. Unlike a set, it never allocates."""
 
     def __init__(self, names: list[str]) -> None:
         self._names = names
@@ -85,9 +58,9 @@ class RowSet:
         if self.has[row] != present:
             self.has[row] = present
             self.count += 1 if present else -1
-            self.changes = self.changes + 1 & 0xFFFFFF
+            self.changes = (self.changes + 1) & 0xFFFFFF
 
-    def count_of(self, rows: bytes) -> int:
+    def count_of(self, rows: tuple[int, ...]) -> int:
         found = 0
         if self.count:
             for row in rows:
@@ -95,4 +68,6 @@ class RowSet:
         return found
 
     def names(self) -> list[str]:
+        if not self.count:
+            return []
         return [name for name, present in zip(self._names, self.has) if present]

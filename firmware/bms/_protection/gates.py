@@ -2,10 +2,9 @@
 
 from time import ticks_add, ticks_ms
 
+from bms._protection.faults import BOTH, CHARGE, DISCHARGE, PRECHARGE
 from machine import Pin, disable_irq, enable_irq
 from micropython import const
-
-from .faults import BOTH, CHARGE, DISCHARGE, PRECHARGE
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:

@@ -1,21 +1,15 @@
-"""The warnings that follow from the readings alone. Pure."""
+"""The warnings that follow from the readings alone."""
 
+from bms._protection.faults import CHARGE, Warn
 from micropython import const
-
-from .faults import CHARGE, warning_of
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-    from .._gauge.keeper import Gauge
-    from .._sensing.readings import Readings
-    from .gates import Gates
+    from bms._gauge.keeper import Gauge
+    from bms._loop import Loop
 
-_IMBALANCE = warning_of("cell_imbalance")
-_CHARGER_IDLE = warning_of("charger_idle")
-_LOW_CHARGE = warning_of("low_charge")
-_HOT = warning_of("hot")
 
 _IDLE_MS = const(15_000)
 _FULL_WITHIN_MV = const(150)  # of the overvoltage release
@@ -24,17 +18,16 @@ _NO_LIMIT = const((9999,))
 
 
 class Warnings:
-    def __init__(
-        self, settings: dict[str, Any], readings: Readings, gates: Gates, gauge: Gauge
-    ) -> None:
-        self._readings = readings
-        self._gates = gates
-        self._full_mv = settings["limits"]["cell_overvoltage"][2] - _FULL_WITHIN_MV
+    def __init__(self, settings: dict[str, Any], loop: Loop, gauge: Gauge) -> None:
+        self.readings = loop.front_end.readings
+        self.presence = loop.decisions.presence
+        self.gates = loop.gates
+        self.warnings = loop.warnings
+        self.full_mv = settings["limits"]["cell_overvoltage"][2] - _FULL_WITHIN_MV
         self._trickle_ma = settings["rest_current_ma"] // 2
-        self._senses_charger = not settings["shared_port"]  # there its input may be always high
         self._idle_ms = 0
         self._imbalance_mv = settings["imbalance_warning_mv"]
-        self._gauge = gauge
+        self.gauge = gauge
         self._low_percent = settings.get("low_charge_percent", 0)
         self._hot_in_charge_dc, self._hot_dc, self._hot_fet_dc = (
             settings["limits"].get(part + "_overtemperature", _NO_LIMIT)[0] - _HOT_WITHIN_DC
@@ -42,25 +35,24 @@ class Warnings:
         )
 
     def run(self, elapsed_ms: int) -> None:
-        readings = self._readings
-        warnings = readings.warnings
-        # Each ends a little beyond where it starts: by 3 points, and by 2 °C.
-        low_percent = self._low_percent + 3 * warnings.has[_LOW_CHARGE]
-        warnings.put(_LOW_CHARGE, 0 <= self._gauge.percent() < low_percent)
-        if not readings.troubles.count:
-            hot_dc = self._hot_in_charge_dc if readings.charger else self._hot_dc
+        """Each ends a little beyond where it starts, so that noise does not toggle it."""
+        readings, presence, warnings = self.readings, self.presence, self.warnings
+        low_percent = self._low_percent + (3 if warnings.has[Warn.low_charge] else 0)
+        warnings.put(Warn.low_charge, 0 <= self.gauge.percent() < low_percent)
+
+        if readings.is_sound():
+            hot_dc = self._hot_in_charge_dc if presence.charger else self._hot_dc
             over_dc = max(readings.cell_dc - hot_dc, readings.fet_dc - self._hot_fet_dc)
-            warnings.put(_HOT, over_dc > -20 * warnings.has[_HOT])
+            warnings.put(Warn.hot, over_dc > (-20 if warnings.has[Warn.hot] else 0))
 
-        spread_mv = readings.spread_mv()
-        if spread_mv >= 0:
-            warnings.put(_IMBALANCE, spread_mv > self._imbalance_mv)
+        spread_mv = presence.spread_mv()
+        if spread_mv is not None:
+            margin_mv = self._imbalance_mv // 10 if warnings.has[Warn.cell_imbalance] else 0
+            warnings.put(Warn.cell_imbalance, spread_mv > self._imbalance_mv - margin_mv)
 
-        if not readings.charger:
-            self._senses_charger = self._senses_charger or readings.drivable != 0
+        is_wanted = presence.charger and readings.highest_mv < self.full_mv
+        if not is_wanted or readings.current_ma > self._trickle_ma:
             self._idle_ms = 0
-        elif readings.current_ma > self._trickle_ma or readings.highest_mv >= self._full_mv:
-            self._idle_ms = 0
-        elif readings.rested_ms and self._gates.on & CHARGE and self._senses_charger:
+        elif self.gates.on & CHARGE and not presence.flow:
             self._idle_ms = min(self._idle_ms + elapsed_ms, _IDLE_MS)
-        warnings.put(_CHARGER_IDLE, self._idle_ms == _IDLE_MS)
+        warnings.put(Warn.charger_idle, self._idle_ms == _IDLE_MS)

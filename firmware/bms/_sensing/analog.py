@@ -30,11 +30,13 @@ class Channel:
     def __init__(self, board: Any, name: str, burst: Any, select: list[Pin]) -> None:
         pin, position = board.ANALOG[name]
         self._adc = ADC(Pin(pin))
-        self._burst = burst
+        self.burst = burst
         self._select = (
             ()
             if position is None
-            else tuple(pin.on if position >> bit & 1 else pin.off for bit, pin in enumerate(select))
+            else tuple(
+                pin.on if position & (1 << bit) else pin.off for bit, pin in enumerate(select)
+            )
         )
 
     def level(self, count: int) -> int:
@@ -42,22 +44,22 @@ class Channel:
             for drive in self._select:
                 drive()
             sleep_us(_MUX_SETTLE_US)
-        return self._burst(self._adc, count)
+        return self.burst(self._adc, count)
 
 
 class Analog:
     def __init__(self, board: Any, port: Any) -> None:
         select = [Pin(name, Pin.OUT, value=0) for name in getattr(board, "MUX_SELECT", ())]
         self.channels = {name: Channel(board, name, port.burst, select) for name in board.ANALOG}
-        self._ground = self.channels["ground"]
-        self._vref = self.channels.get("reference") or self.channels["vref"]
+        self.ground = self.channels["ground"]
+        self.vref = self.channels.get("reference") or self.channels["vref"]
         self.ground_level = 0
         self.span = _SPAN_NOMINAL
 
     def rescale(self) -> bool:
         """Measure ground and VREF. If either is implausible, keep the last good scale."""
-        ground = self._ground.level(FINE)
-        span = self._vref.level(FINE) - ground
+        ground = self.ground.level(FINE)
+        span = self.vref.level(FINE) - ground
         if ground > _GROUND_AT_MOST or not _SPAN_LEAST <= span <= _SPAN_MOST:
             return False
         self.ground_level = ground

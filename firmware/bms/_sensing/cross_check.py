@@ -5,11 +5,16 @@ Neither check can tell which side has drifted. So beyond what the parts' toleran
 highest cell counts as the higher of the two says, and far beyond that it is a fault.
 """
 
+from bms._protection.faults import Fault
+from bms._sensing import ht7q2552
+from bms._sensing.analog import QUICK
 from micropython import const
 
-from .._protection.faults import row_of
-from . import ht7q2552
-from .analog import QUICK
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
+
+    from bms._protection.faults import RowSet
 
 # Ratios are in 4096ths, less one, so that 41 is 1 %.
 _REFERENCES_EXPLAIN = const(12)
@@ -21,15 +26,18 @@ _CALM_STEP = const(16)
 _RESTLESS_STEP = const(2)  # so the estimate is a median, which a moving load does not bias
 _SPECIFIED_MV = const(1500)
 
-_CELL_MONITOR = row_of("cell_monitor")
-_REFERENCE = row_of("reference")
-
 
 class Chip(ht7q2552.Chip):
+    def __init__(
+        self, board: Any, port: Any, settings: dict[str, Any], warnings: RowSet, cut: bytearray
+    ) -> None:
+        super().__init__(board, port, settings, warnings, cut)
+        self._rest_ma = settings["rest_current_ma"]
+        self._stack_channel = self.analog.channels["stack"]
+
     def _configure(self) -> None:
         self._references = 0  # how much higher the cells would read by the chip's VREF
         self._stack: int | None = None  # and by the stack
-        self._stack_channel = self.analog.channels["stack"]
         self._stack_levels = self._least_ma = self._most_ma = 0
         self._restless = False
         super()._configure()
@@ -39,11 +47,11 @@ class Chip(ht7q2552.Chip):
         vref_qmv = self.analog.qmv(self.analog.channels["vref"], QUICK)
         self._references = 4096 * 10_000 // max(vref_qmv, 1000) - 4096
         if abs(self._references) > _REFERENCES_APART:
-            self.readings.troubles.put(_REFERENCE, True)
+            self.readings.hardware_faults.put(Fault.reference, True)
         self._stack_levels = 0
         self._restless = False
         self._least_ma = self.readings.current_ma - self._rest_ma
-        self._most_ma = self._least_ma + 2 * self._rest_ma
+        self._most_ma = self.readings.current_ma + self._rest_ma
 
     def _read_input(self) -> None:
         cell = self._selected
@@ -72,9 +80,9 @@ class Chip(ht7q2552.Chip):
         if self._stack is None:
             self._stack = seen
         step = _RESTLESS_STEP if self._restless and not gross else _CALM_STEP
-        self._stack += min(max(seen - self._stack + 1 >> 1, -step), step)
+        self._stack += min(max((seen - self._stack + 1) // 2, -step), step)
         if abs(self._stack) > _STACK_APART:
-            readings.troubles.put(_CELL_MONITOR, True)
+            readings.hardware_faults.put(Fault.cell_monitor, True)
         doubt = max(self._references - _REFERENCES_EXPLAIN, self._stack - _STACK_EXPLAINS)
         if doubt > 0:
-            readings.highest_mv += readings.highest_mv * min(doubt, _STACK_APART) >> 12
+            readings.highest_mv += readings.highest_mv * min(doubt, _STACK_APART) // 4096

@@ -1,9 +1,8 @@
 """The HT7Q1520 as a front end: taps, and nothing else."""
 
+from bms._sensing.taps import TapFrontEnd
 from ht7q1520 import HT7Q1520
 from machine import Pin
-
-from .taps import TapFrontEnd
 
 
 class Chip(TapFrontEnd):

@@ -1,199 +1,210 @@
-"""The HT7Q2552 as a front end. A scan takes eleven steps, and most are left for balancing."""
+"""The HT7Q2552 as a front end.
 
-from time import sleep_us, ticks_diff, ticks_us
+Each step reads the current and checks every register. A scan of the cells is spread over eleven
+steps, most of which are left for balancing.
+"""
+
+from time import sleep_us, ticks_diff, ticks_ms, ticks_us
 
 import ht7q2552 as driver
+from bms._protection.faults import BOTH, CHARGE, DISCHARGE, PRECHARGE, Fault, Warn
+from bms._sensing.alarm import Alarm
+from bms._sensing.analog import FINE, QUICK
+from bms._sensing.front_end import FrontEnd
+from bms._sensing.imon import COARSE_GAIN, FINE_GAIN, CurrentMonitor
+from bms._sensing.pump import READY, RISING, STOPPED, ChargePump
 from micropython import const
-
-from .._protection.faults import BOTH, CHARGE, DISCHARGE, row_of, warning_of
-from .alarm import Alarm
-from .analog import FINE, QUICK
-from .bus import open_bus
-from .front_end import FrontEnd
-from .imon import COARSE_GAIN, FINE_GAIN, CurrentMonitor
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any, Iterator
 
-    from .readings import Readings
+    from bms._protection.faults import RowSet
 
 _STEPS_PER_SCAN = const(11)
+_LONG_STEP_MS = const(30)  # a step this long after the last follows a nap or a write to flash
+_INPUTS = const(8)
+_NONE = const(0)  # selected
+
 # The datasheet gives no settling time for VOUT, so each start measures it.
 _QUICKEST_US = const(300)  # 1 mA takes 230 µs to swing 0.1 µF across the range
-_TWO_A_STEP_US = const(1700)
+_FAST_SETTLING_US = const(1700)  # a VOUT this fast lets a step read two cells
 _SLOWEST_US = const(4000)
 _MEASURABLE_LEVEL = const(10_000)
-# Below 1.5 V the monitor is not specified, so a reading of that much may be of any less.
+# The monitor may stop at 1.5 V, so a cell that reads within 8 mV of that may be lower still. It is
+# reported as below 1500, which trips deep_discharge.
 _UNSPECIFIED_MV = const(1508)
 _OUT_OF_RANGE_MV = const(1499)
 _IDLE_VOUT_QMV = const(200 * 4)
 _VREF_FALLEN_QMV = const(2300 * 4)
-_PUMP_READY_MS = const(65)  # twice the datasheet's typical rise, and a step
-_STALLED_MS = const(30)
-_PUMP_CUT_MS = const(1000)
+
 _DIE_LIMIT_C = const(100)
-_COOLING_SCANS = const(310)
-_FORGIVEN_SCANS = const(105)
+_COOLING_MS = const(30_000)
+_SECOND_RESET_MS = const(10_000)
 
-_DISCHARGE_OUTPUTS = driver.DGN0 | driver.DGN1
-_ALL_OUTPUTS = _DISCHARGE_OUTPUTS | driver.DGCN
-_OUTPUTS_FOR_PATHS: tuple[int, ...] = (0, _DISCHARGE_OUTPUTS, driver.DGCN, _ALL_OUTPUTS)
-_OUTPUTS_FOR_PATHS += tuple(outputs | driver.DGN1 for outputs in _OUTPUTS_FOR_PATHS)  # precharging
+# The slow checks, in their order
+_VREF_FALLS = const(0)
+_COARSE_ZERO = const(1)
+_FINE_ZERO = const(2)
+_IMON_LIVES = const(3)
 
-_RESET = row_of("front_end_reset")
-_CONFIG = row_of("front_end_config")
-_CURRENT_MONITOR = row_of("current_monitor")
-_GATE_MISMATCH = row_of("gate_mismatch")
-_CHIP_HOT = warning_of("balancer_overtemperature")
+_ALL_OUTPUTS = driver.DGN0 | driver.DGN1 | driver.DGCN
+# The chip's gate outputs that should be on, for each value of the paths
+_OUTPUTS = bytes(
+    (driver.DGN0 if paths & DISCHARGE else 0)
+    | (driver.DGN1 if paths & (DISCHARGE | PRECHARGE) else 0)
+    | (driver.DGCN if paths & CHARGE else 0)
+    for paths in range(8)
+)
 
 
 class Chip(FrontEnd):
     can_sleep = True
 
     def __init__(
-        self, board: Any, port: Any, settings: dict[str, Any], readings: Readings, cut: bytearray
+        self, board: Any, port: Any, settings: dict[str, Any], warnings: RowSet, cut: bytearray
     ) -> None:
-        super().__init__(board, port, settings, readings, cut)
+        super().__init__(board, port, settings, warnings, cut)
         self._short_circuit = settings["short_circuit_mv"], settings["short_circuit_us"]
-        self._most_charge_ma = settings["limits"]["charge_overcurrent"][0]
-        self._vout = self.analog.channels["vout"]
-        self.alarm = Alarm(board, port, cut, readings)
-        self.current = CurrentMonitor(self.analog, settings["shunt_uohm"], readings)
+        self.most_charge_ma = settings["limits"]["charge_overcurrent"][0]
+        self.vout = self.analog.channels["vout"]
+        self.alarm = Alarm(board, port, cut, self.readings, warnings)
+        self.current = CurrentMonitor(self.analog, settings["shunt_uohm"], self.readings)
+        self._pump = ChargePump()
         self.wrong_gates = 0
-        # The drains are read first in a scan. A step takes 9 ms, or one of them 4.
-        readings.load_age_ms = 9 * min(len(self.trims) // 2 + 1, 4) + 4
-        self._from_sleep = True
-        self._forgiven_scans = 0
-        self._cooling_scans = 0
-        self._pump_ms = 0  # since the pump started; negative while it is cut
-        self._bleeding = 0
-        self._check = 0
-        self._vref_stuck = False
-        self._selected = self._changed_us = self._scans_on = self._scan_began_ma = 0
-        self.settle_us = _SLOWEST_US
-        self.spare_qmv = 0
         self.found = b""  # the registers, as the MCU's first start found them
+
+        self.settle_us = _SLOWEST_US  # VOUT's
+        self.spare_qmv = 0  # VOUT for the input above the top cell
+        self._selected = _NONE  # the cell on VOUT, counted from 1
+        self._changed_us = 0  # when VOUT or VREF last had to move
+        self._scan_began_ma = 0
+        self._cooling_ms = 0  # left until balancing may go on
+        self._next_check = _VREF_FALLS
+        self.vref_stuck = False
+        self._is_seldom = False  # the steps come far apart, as in a doze
+        self._published_ms = ticks_ms()
+        self._from_sleep = True
+        self._scans_with_discharge_on = 0
+        self._wary_ms = 0  # left in which another reset would be the second
+
+    # Setting up
 
     def _sleep(self) -> None:
         self._from_sleep = True
         self.chip.set_balance(0)
         self.chip.sleep()
 
-    def channels_for(self, cells_mv: list[float]) -> list[float]:
-        return [2 * cell_mv for cell_mv in cells_mv]
-
     def _configure(self) -> None:
-        readings = self.readings
-        self.chip = chip = driver.HT7Q2552(open_bus(self.board, self.port, self._bus_suspect()))
+        self.chip = chip = driver.HT7Q2552(self._open_bus())
         self.found = self.found or chip.registers()
         was_reset = chip.at_power_on()
         chip.mask_interrupts(driver.WAKE_1 | driver.WAKE_2 | driver.OVERTEMPERATURE)
         self._explain_edge(was_reset)
-        chip.enable_charge_pump(False)
+        self._pump.turn_off(chip)
         chip.set_balance(0)
-        self._bleeding = 0
+        self.bleeding = 0
         chip.enable_reference()
         self._select(1)
         chip.set_current_monitor(COARSE_GAIN)
         chip.set_overtemperature(_DIE_LIMIT_C)
         chip.arm_short_circuit(*self._short_circuit)
-        # A DCN that is stuck high refuses its lock bit. Without the pump its FET stays off.
-        if chip.poll(True) == driver.INTACT and self._pump_ms >= 0:
-            chip.enable_charge_pump()
-            self._pump_ms = 0
-            readings.unsettled = True
-        else:
-            self._pump_ms = min(self._pump_ms, -1)  # _mind_gates() starts it once the chip is well
+        # A DCN that is stuck high refuses its lock bit, and then the pump must stay off.
+        if chip.poll(True) == driver.INTACT:
+            self._pump.advance(chip, False, 0)
+            self.readings.unsettled = self._pump.state == RISING
         chip.flags_lost = self._bus_suspect()
 
         self._time_vout()  # by when VREF has settled too
         self.analog.rescale()
-        readings.troubles.put(_CURRENT_MONITOR, not self.current.start(chip, self.learned))
+        monitor_works = self.current.start(chip, self.learned)
+        self.readings.hardware_faults.put(Fault.current_monitor, not monitor_works)
 
     def _time_vout(self) -> None:
-        """How long it takes to fall to a 256th, which leaves 6 mV of the widest step in a scan."""
+        """Measures how long VOUT takes to fall to 1/256, which is 6 mV of a scan's widest step."""
         ground = self.analog.channels["ground"].level(QUICK)
-        level = top = self._vout.level(QUICK) - ground
-        self._select(0)
+        level = top = self.vout.level(QUICK) - ground
+        self._select(_NONE)
         took_us = 0 if top > _MEASURABLE_LEVEL else _SLOWEST_US
-        while took_us < _SLOWEST_US and level > top >> 8:
+        while took_us < _SLOWEST_US and level > top // 256:
             sleep_us(20)
             took_us = ticks_diff(ticks_us(), self._changed_us)
-            level = self._vout.level(QUICK) - ground
+            level = self.vout.level(QUICK) - ground
         self.settle_us = max(took_us, _QUICKEST_US)
 
     def _explain_edge(self, was_reset: bool) -> None:
-        """INTB also falls when VREG does, and a reset unmasks the wake inputs.
+        """INTB also falls when the chip sleeps or resets, so that edge is not a short.
 
-        A short can cause a reset too. So a second within ten seconds counts as one, if INTB fell
-        or discharge had only just turned on.
+        But a short can cause the reset. So a second reset within ten seconds counts as a short,
+        if INTB fell or discharge had only just turned on.
         """
         if self._from_sleep:
             self._from_sleep = False
             self.alarm.forget()
         elif was_reset:
-            closed_onto_it = self._paths_on & DISCHARGE and self._scans_on < 2
-            if self.alarm.take() or closed_onto_it:
-                self.alarm.fell = self._forgiven_scans > 0
-                self._forgiven_scans = _FORGIVEN_SCANS
+            just_turned_on = self.paths_on & DISCHARGE and self._scans_with_discharge_on < 2
+            if self.alarm.take() or just_turned_on:
+                if self._wary_ms:
+                    self.alarm.fell = True
+                else:
+                    self.alarm.forget()
+                self._wary_ms = _SECOND_RESET_MS
 
-    def _watch(self, paths_on: int, elapsed_ms: int) -> None:
-        chip = self.chip
-        alarm = self.alarm
+    # Every step
+
+    def _watch(self, paths_on: int, charge_is_forbidden: bool, elapsed_ms: int) -> None:
+        chip, alarm, readings = self.chip, self.alarm, self.readings
         alarm.take()
         self.current.read()  # first, so that its samples keep the steps' time
-        stalled = elapsed_ms > _STALLED_MS
-        if self._selected and self.settle_us <= _TWO_A_STEP_US and not stalled:
+        self._is_seldom = is_seldom = elapsed_ms > _LONG_STEP_MS
+        if self._selected and self.settle_us <= _FAST_SETTLING_US and not is_seldom:
             self._read_input()  # the next one settles during the poll
         # A reset would explain an edge, and the pump must not start on a chip that is not well.
-        health = chip.poll(alarm.fell or stalled or self._pump_ms < 0)
-        if health:
-            self.stop(_RESET if health == driver.RESET else _CONFIG)
+        pump_is_ready = self._pump.state == READY
+        health = chip.poll(alarm.fell or is_seldom or not (pump_is_ready or readings.unsettled))
+        if health != driver.INTACT:
+            self.stop(Fault.front_end_reset if health == driver.RESET else Fault.front_end_config)
             return
 
-        readings = self.readings
-        status = chip.polled_status
-        flags = chip.take_polled_flags()
-        flagged = flags & driver.SHORT_CIRCUIT != 0
-        if flagged and not (chip.reads_in_bursts or alarm.take()):
+        status, flags = chip.polled_status, chip.take_polled_flags()
+        is_flagged = (flags & driver.SHORT_CIRCUIT) != 0
+        if is_flagged and not (chip.reads_in_bursts or alarm.take()):
             # Nothing vouches for a byte read alone, but a real short has locked the gates.
-            flagged = chip.status() & _ALL_OUTPUTS != _OUTPUTS_FOR_PATHS[paths_on]
-        alarm.judge(flagged, chip.flags_lost, elapsed_ms)
+            is_flagged = (chip.status() & _ALL_OUTPUTS) != _OUTPUTS[paths_on]
+        alarm.judge(is_flagged, chip.flags_lost, elapsed_ms)
         chip.flags_lost = False
-        readings.charger = status & driver.WAKE_1 != 0
-        readings.trigger = status & driver.WAKE_2 != 0
-        if (status | flags) & driver.OVERTEMPERATURE:
-            self._cooling_scans = _COOLING_SCANS
-            self.balance = 0
-        wrong = status & _ALL_OUTPUTS ^ _OUTPUTS_FOR_PATHS[paths_on]
-        if wrong or readings.troubles.count or self._pump_ms < _PUMP_READY_MS:
-            self._mind_gates(wrong, paths_on, elapsed_ms)
 
-    def _mind_gates(self, wrong: int, paths_on: int, elapsed_ms: int) -> None:
-        readings = self.readings
-        if wrong:
-            self.wrong_gates = wrong >> 5
-        stuck_on = wrong & driver.DGCN and not paths_on & CHARGE
-        if stuck_on and readings.troubles.has[_GATE_MISMATCH]:
-            # DCN does not turn the charge FET off, but the FET cannot stay on without the pump.
-            self.chip.enable_charge_pump(False)
-            self._pump_ms = -_PUMP_CUT_MS
-        elif self._pump_ms >= 0:
-            self._pump_ms = min(self._pump_ms + elapsed_ms, _PUMP_READY_MS)
+        readings.charger_input = (status & driver.WAKE_1) != 0
+        readings.trigger = (status & driver.WAKE_2) != 0
+        if (status | flags) & driver.OVERTEMPERATURE:
+            self._cooling_ms = _COOLING_MS
+            self.balance = 0
+        wrong_outputs = (status & _ALL_OUTPUTS) ^ _OUTPUTS[paths_on]
+        if wrong_outputs or readings.hardware_faults.count or not pump_is_ready:
+            self._mind_gates(wrong_outputs, charge_is_forbidden, elapsed_ms)
+
+    def _mind_gates(self, wrong_outputs: int, charge_is_forbidden: bool, elapsed_ms: int) -> None:
+        readings, pump = self.readings, self._pump
+        if wrong_outputs:
+            self.wrong_gates = wrong_outputs // driver.DGN0  # as bits 0 to 2, for the console
+        charge_is_stuck_on = wrong_outputs & driver.DGCN and not self.paths_on & CHARGE
+        if charge_is_stuck_on and readings.hardware_faults.has[Fault.gate_mismatch]:
+            pump.stop(self.chip)
         else:
-            self._pump_ms = min(
-                self._pump_ms + elapsed_ms, -1 if readings.forbidden & CHARGE else 0
-            )
-            if self._pump_ms == 0:
-                self.chip.enable_charge_pump()
-        readings.unsettled = 0 <= self._pump_ms < _PUMP_READY_MS
-        readings.troubles.put(_GATE_MISMATCH, bool(wrong) or self._pump_ms < 0)
+            # Only a running pump shows whether DCN is still stuck, so it waits until that is safe.
+            may_do_harm = charge_is_forbidden and readings.charger_input
+            pump.advance(self.chip, not may_do_harm, elapsed_ms)
+        readings.unsettled = pump.state == RISING
+        readings.hardware_faults.put(
+            Fault.gate_mismatch, wrong_outputs != 0 or pump.state == STOPPED
+        )
         if readings.drivable:
             self._offer_paths()
 
     def _offer_paths(self) -> None:
-        self.readings.drivable = BOTH if self._pump_ms >= _PUMP_READY_MS else DISCHARGE
+        self.readings.drivable = BOTH if self._pump.state == READY else DISCHARGE
+
+    # The scan
 
     def _scans(self) -> Iterator[None]:
         while True:
@@ -201,37 +212,29 @@ class Chip(FrontEnd):
             self._let_settle()
             self._select(1)
             self._scan_began_ma = self.readings.current_ma
-            self._read_surroundings(self._vref_stuck)
-            spare_steps = _STEPS_PER_SCAN - 3
+            self._read_surroundings(self.vref_stuck)
+            spare_steps = _STEPS_PER_SCAN - 3  # after the first, the publishing and the check
             while self._selected:
                 yield
                 spare_steps -= 1
-                if self._selected:
+                if self._selected:  # _watch() may have read the last one
                     self._read_input()
             self._bleed(self.balance)
             yield
 
             self._publish()
             yield
+
             self._run_next_check()
+            # A doze would take too long over the four, so there both zeros share a scan.
+            if self._is_seldom and self._next_check == _FINE_ZERO:
+                self._run_next_check()
             for _ in range(spare_steps):
                 yield
                 self._bleed(self.balance)
             self.current.choose_range()
             self._test_wires()
             yield
-
-    def _test_wires(self) -> None:
-        pulse = 0 if self._surging() else self.wires.pulse()
-        if pulse and self._cooling_scans:
-            # A hot chip's lock would swallow the pulse, and one this brief adds no heat.
-            self.chip.set_overtemperature(_DIE_LIMIT_C, False)
-            self._bleed(pulse)
-            sleep_us(_QUICKEST_US)
-            self._bleed(0)
-            self.chip.set_overtemperature(_DIE_LIMIT_C)
-        else:
-            self._bleed(pulse or self.balance)
 
     def _select(self, cell: int) -> None:
         self.chip.select_cell(cell or None)
@@ -244,71 +247,95 @@ class Chip(FrontEnd):
             sleep_us(left_us)
 
     def _read_input(self) -> None:
-        """Reads one spare too, to notice a cell that the settings lack."""
-        self.readings.busy = self.settle_us <= _TWO_A_STEP_US  # or no step would be left for chores
+        """Reads the selected input and selects the next. One spare shows a cell too many."""
+        # With a slow VOUT nearly every step reads a cell. If those were busy, no chore would run.
+        self.busy = self.settle_us <= _FAST_SETTLING_US
         cell = self._selected
         self._let_settle()
         if cell <= len(self.trims):
-            self.channels_qmv[cell - 1] = self.analog.qmv(self._vout, FINE)
-            self._select(cell + 1 if cell < 8 else 0)
+            self.channels_qmv[cell - 1] = self.analog.qmv(self.vout, FINE)
+            self._select(cell + 1 if cell < _INPUTS else _NONE)
         else:
-            self.spare_qmv = self.analog.qmv(self._vout, QUICK)
-            self._select(0)
+            self.spare_qmv = self.analog.qmv(self.vout, QUICK)
+            self._select(_NONE)
 
     def _publish(self) -> None:
         readings = self.readings
-        readings.busy = True
+        self.busy = True
         for cell in range(len(self.trims)):
-            # VOUT is half the cell, so a quarter-millivolt is half a millivolt of the cell.
-            cell_mv = self.channels_qmv[cell] * (self.trims[cell] >> 1) + 0x8000 >> 16
-            readings.cells_mv[cell] = (
-                cell_mv if cell_mv >= _UNSPECIFIED_MV else min(cell_mv, _OUT_OF_RANGE_MV)
-            )
+            # VOUT is half the cell, so this is qmv / 2 * trim / 2**16, rounded, in small integers.
+            cell_mv = (self.channels_qmv[cell] * (self.trims[cell] >> 1) + 0x8000) >> 16
+            if cell_mv < _UNSPECIFIED_MV:
+                cell_mv = min(cell_mv, _OUT_OF_RANGE_MV)
+            readings.cells_mv[cell] = cell_mv
         readings.complete_scan()
         self._let_settle()
-        self.wires.review(
-            self.spare_qmv >> 1, self.analog.qmv(self._vout, QUICK) > _IDLE_VOUT_QMV, True
-        )
-        self._scans_on = min(self._scans_on + 1, 2) if self._paths_on & DISCHARGE else 0
+        vout_is_stuck = self.analog.qmv(self.vout, QUICK) > _IDLE_VOUT_QMV  # nothing is selected
+        self.wires.review(self.spare_qmv // 2, vout_is_stuck, True)
         self._offer_paths()
-        if self._forgiven_scans:
-            self._forgiven_scans -= 1
-        if self._cooling_scans:
-            self._cooling_scans -= 1
-            readings.warnings.put(_CHIP_HOT, self._cooling_scans > 0)
 
-    def _surging(self) -> bool:
-        """Whether a charge may have lifted the cells, since they were read, too far to bleed."""
-        readings = self.readings
-        strong = readings.clipped > 0 or readings.current_ma > self._most_charge_ma
-        return strong and readings.current_ma > self._scan_began_ma + (self._most_charge_ma >> 1)
+        scans_on = self._scans_with_discharge_on + 1 if self.paths_on & DISCHARGE else 0
+        self._scans_with_discharge_on = min(scans_on, 2)
+        last_ms, self._published_ms = self._published_ms, ticks_ms()
+        if self._cooling_ms or self._wary_ms:
+            scan_ms = abs(ticks_diff(self._published_ms, last_ms))
+            self._wary_ms = max(self._wary_ms - scan_ms, 0)
+            self._cooling_ms = max(self._cooling_ms - scan_ms, 0)
+            self.warnings.put(Warn.balancer_overtemperature, self._cooling_ms > 0)
 
     def _bleed(self, cells: int) -> None:
-        if cells and self._surging():
+        if cells and self._charge_surges():
             cells = 0
-        if cells != self._bleeding:
+        if cells != self.bleeding:
             self.chip.set_balance(cells)
-            self._bleeding = cells
+            self.bleeding = cells
+
+    def _charge_surges(self) -> bool:
+        """Whether a charge may have lifted the cells, since they were read, too far to bleed."""
+        readings = self.readings
+        is_strong = readings.clipped > 0 or readings.current_ma > self.most_charge_ma
+        return is_strong and readings.current_ma > self._scan_began_ma + self.most_charge_ma // 2
+
+    # The checks
+
+    def _test_wires(self) -> None:
+        """The open-wire pulse. It usually lasts until the next step."""
+        pulse = 0 if self._charge_surges() else self.wires.pulse(self._is_seldom)
+        if not (pulse and (self._cooling_ms or self._is_seldom)):
+            self._bleed(pulse or self.balance)
+            return
+        # A brief one adds no heat to a hot chip, and does not bleed the cells for a whole nap.
+        if self._cooling_ms:
+            self.chip.set_overtemperature(_DIE_LIMIT_C, False)  # its lock would swallow the pulse
+        self._bleed(pulse)
+        sleep_us(_QUICKEST_US)
+        self._bleed(0)
+        if self._cooling_ms:
+            self.chip.set_overtemperature(_DIE_LIMIT_C)
 
     def _run_next_check(self) -> None:
-        """One of four slow checks a scan. One that fails is repeated until it passes."""
-        self.readings.busy = True
-        if self._check == 0:
-            self.chip.enable_reference(False)
-            sleep_us(_QUICKEST_US)
-            passed = self.analog.qmv(self.analog.channels["vref"], QUICK) < _VREF_FALLEN_QMV
-            self.chip.enable_reference()
-            self._changed_us = ticks_us()
-            self._vref_stuck = not passed
+        """One of the four slow checks. One that fails is repeated until it passes."""
+        self.busy = True
+        check = self._next_check
+        if check == _VREF_FALLS:
+            passed = self._vref_falls()
+            self.vref_stuck = not passed
+        elif check == _IMON_LIVES:
+            passed = self.current.is_alive()
+            self.readings.hardware_faults.put(Fault.current_monitor, not passed)
         else:
-            if self._check == 3:
-                passed = self.current.is_alive()
-            else:
-                passed = self.current.rezero(COARSE_GAIN if self._check == 1 else FINE_GAIN)
-            # A stuck IMON still has plausible zeros, so only the last check can clear it.
-            if self._check == 3 or not passed:
-                self.readings.troubles.put(_CURRENT_MONITOR, not passed)
+            passed = self.current.rezero(COARSE_GAIN if check == _COARSE_ZERO else FINE_GAIN)
+            if not passed:  # a stuck IMON has plausible zeros, so passing clears nothing
+                self.readings.hardware_faults.put(Fault.current_monitor, True)
         if passed:
-            self._check = (self._check + 1) % 4
-        elif self._check == 3:
-            self._check = 1  # the zeros that it compares may be stale
+            self._next_check = _VREF_FALLS if check == _IMON_LIVES else check + 1
+        elif check == _IMON_LIVES:
+            self._next_check = _COARSE_ZERO  # the zeros that it compares may be stale
+
+    def _vref_falls(self) -> bool:
+        self.chip.enable_reference(False)
+        sleep_us(_QUICKEST_US)
+        has_fallen = self.analog.qmv(self.analog.channels["vref"], QUICK) < _VREF_FALLEN_QMV
+        self.chip.enable_reference()
+        self._changed_us = ticks_us()
+        return has_fallen

@@ -6,16 +6,14 @@ may add 60 mV to it.
 
 from time import sleep_us
 
+from bms._sensing.analog import FINE, QUICK
 from micropython import const
-
-from .analog import FINE, QUICK
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from bms._sensing.analog import Analog
+    from bms._sensing.readings import Readings
     from ht7q2552 import HT7Q2552
-
-    from .analog import Analog
-    from .readings import Readings
 
 COARSE_GAIN = const(10)
 FINE_GAIN = const(50)
@@ -41,21 +39,21 @@ _CLEAR_MOVE_QMV = const(50 * 4)
 
 class CurrentMonitor:
     def __init__(self, analog: Analog, shunt_uohm: int, readings: Readings) -> None:
-        self._analog = analog
-        self._channel = analog.channels["imon"]
-        self._shunt_uohm = shunt_uohm
-        self._readings = readings
-        self._gain = COARSE_GAIN
+        self.analog = analog
+        self.channel = analog.channels["imon"]
+        self.shunt_uohm = shunt_uohm
+        self.readings = readings
+        self.gain = COARSE_GAIN
         self._last_qmv = self.off_qmv = 0
         self._floor_qmv = _FLOOR_QMV
         self.zeros_qmv = {COARSE_GAIN: 2000, FINE_GAIN: 2000}
 
     def start(self, chip: HT7Q2552, learned: dict[str, bool]) -> bool:
         """Returns whether the monitor passed its checks."""
-        self._chip = chip
-        self._learned = learned
+        self.chip = chip
+        self.learned = learned
         learned.setdefault("imon_moves", False)
-        self._gain = COARSE_GAIN
+        self.gain = COARSE_GAIN
         passed = self.rezero(FINE_GAIN) & self.rezero(COARSE_GAIN)
         self._last_qmv = self.zeros_qmv[COARSE_GAIN]
         return self.is_alive() and passed
@@ -64,7 +62,7 @@ class CurrentMonitor:
         """One trim for each gain."""
         # Milliamps in 1024 quarter-millivolts
         self._scales = {
-            gain: 256_000_000 // gain * trim // self._shunt_uohm >> 16
+            gain: (256_000_000 // gain * trim // self.shunt_uohm) >> 16
             for gain, trim in zip((COARSE_GAIN, FINE_GAIN), trims)
         }
 
@@ -73,28 +71,29 @@ class CurrentMonitor:
         currents: list[int | None] = []
         for gain in (COARSE_GAIN, FINE_GAIN):
             qmv = self.settled_qmv(gain, False)
-            current_ma = (self.zeros_qmv[gain] - qmv) * (250_000 // gain) // self._shunt_uohm
+            current_ma = (self.zeros_qmv[gain] - qmv) * (250_000 // gain) // self.shunt_uohm
             currents.append(current_ma if _FINE_KEPT_FROM_QMV < qmv < _FINE_KEPT_TO_QMV else None)
         self.resume()
         return currents
 
     def read(self) -> None:
-        qmv = self._analog.qmv(self._channel, QUICK)
-        if self._gain == FINE_GAIN and not _FINE_KEPT_FROM_QMV < qmv < _FINE_KEPT_TO_QMV:
+        qmv = self.analog.qmv(self.channel, QUICK)
+        if self.gain == FINE_GAIN and not _FINE_KEPT_FROM_QMV < qmv < _FINE_KEPT_TO_QMV:
             # Change range within the step, so that an over-current is timed from this sample.
-            self._gain = COARSE_GAIN
+            self.gain = COARSE_GAIN
             qmv = self.settled_qmv(COARSE_GAIN, False)
         self._last_qmv = qmv
-        readings = self._readings
+        readings = self.readings
         readings.clipped = 1 if qmv < self._floor_qmv else -1 if qmv > _CEILING_QMV else 0
-        readings.current_ma = self._scales[self._gain] * (self.zeros_qmv[self._gain] - qmv) >> 10
+        signal_qmv = self.zeros_qmv[self.gain] - qmv
+        readings.current_ma = (self._scales[self.gain] * signal_qmv) >> 10
 
     def choose_range(self) -> None:
         """Move to the fine gain if the last reading would fit. It settles before the next step."""
-        if self._gain == COARSE_GAIN:
+        if self.gain == COARSE_GAIN:
             signal_qmv = (self._last_qmv - self.zeros_qmv[COARSE_GAIN]) * (FINE_GAIN // COARSE_GAIN)
             if _FINE_TAKEN_FROM_QMV < self.zeros_qmv[FINE_GAIN] + signal_qmv < _FINE_TAKEN_TO_QMV:
-                self._gain = FINE_GAIN
+                self.gain = FINE_GAIN
                 self.resume()
 
     def rezero(self, gain: int) -> bool:
@@ -118,22 +117,22 @@ class CurrentMonitor:
         zero_qmv = self.settled_qmv(COARSE_GAIN, True)
         self.off_qmv = self.settled_qmv(None, False)
         moved_qmv = max(abs(self.off_qmv - zero_qmv), abs(self.zeros_qmv[FINE_GAIN] - zero_qmv))
-        if moved_qmv > _CLEAR_MOVE_QMV and not self._learned["imon_moves"]:
+        if moved_qmv > _CLEAR_MOVE_QMV and not self.learned["imon_moves"]:
             # A wire that failed just now would not come back to the zero.
             came_back = abs(self.settled_qmv(COARSE_GAIN, True) - zero_qmv) < _STILL_QMV
-            self._learned["imon_moves"] = (
+            self.learned["imon_moves"] = (
                 came_back and abs(self.zeros_qmv[COARSE_GAIN] - zero_qmv) < _STILL_QMV
             )
         self.resume()
-        if moved_qmv > _STILL_QMV or not self._learned["imon_moves"]:
+        if moved_qmv > _STILL_QMV or not self.learned["imon_moves"]:
             return True
         return abs(self._last_qmv - zero_qmv) > _STILL_QMV
 
     def settled_qmv(self, gain: int | None, zero: bool) -> int:
         """Call resume() afterwards."""
-        self._chip.set_current_monitor(gain, zero)
+        self.chip.set_current_monitor(gain, zero)
         sleep_us(_COARSE_SETTLE_US if gain == COARSE_GAIN else _FINE_SETTLE_US)
-        return self._analog.qmv(self._channel, FINE)
+        return self.analog.qmv(self.channel, FINE)
 
     def resume(self) -> None:
-        self._chip.set_current_monitor(self._gain)
+        self.chip.set_current_monitor(self.gain)

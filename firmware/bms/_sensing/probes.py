@@ -1,26 +1,29 @@
-"""Measurements for the self-test and for calibration. Each runs through Panel.probe()."""
+"""Measurements for the self-test and for calibration. Call each between steps."""
 
+from bms._sensing.analog import FINE
 from micropython import const
-
-from .analog import FINE
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from typing import Any, Callable
+    from typing import Any
 
-    from .front_end import FrontEnd
+    from bms._sensing.front_end import FrontEnd
 
 
 def survey(front_end: FrontEnd) -> dict[str, Any]:
-    """What lies behind the readings."""
+    """The readings, and what lies behind them."""
     readings = front_end.readings
     analog = front_end.analog
     channels_qmv = list(front_end.channels_qmv)
     return {
-        "troubles": readings.troubles.names(),
-        "resting": readings.rested_ms > 0,
-        "ground_mv": analog.channels["ground"].level(FINE) * 3300 >> 16,
-        "vref_mv": analog.channels["vref"].level(FINE) * 3300 >> 16,
+        "hardware_faults": readings.hardware_faults.names(),
+        "asleep": readings.asleep,
+        "cells_mv": readings.cells_mv[:],
+        "current_ma": readings.current_ma,
+        "cell_dc": readings.cell_dc,
+        "fet_dc": readings.fet_dc,
+        "ground_mv": analog.channels["ground"].level(FINE) * 3300 // 65536,
+        "vref_mv": analog.channels["vref"].level(FINE) * 3300 // 65536,
         "channels_qmv": channels_qmv,
         "levels": [analog.ground_level + qmv * analog.span // 10_000 for qmv in channels_qmv],
         "open_cells": front_end.wires.suspects,
@@ -36,18 +39,9 @@ def registers(front_end: FrontEnd) -> bytes:
         return b""
 
 
-def untrimmed_ma(front_end: FrontEnd) -> list[int | None]:
-    """The current in each range. None where it does not fit."""
-    return front_end.current.untrimmed_ma()
-
-
-def ideal_channels(cells_mv: list[float]) -> Callable[[FrontEnd], list[float]]:
-    return lambda front_end: front_end.channels_for(cells_mv)
-
-
 def traits(front_end: Any) -> list[str]:
     """What this chip does where its datasheet leaves it open."""
-    found = ["the drains read %d mV" % front_end.drain_mv()]
+    found = ["the drains read %d mV" % front_end.read_drain_mv()]
     if not hasattr(front_end, "settle_us"):
         return found
     monitor = front_end.current

@@ -6,20 +6,18 @@ between two taps comes out many times larger in one cell.
 
 from time import sleep_us
 
+from bms._protection.faults import BOTH, Fault
+from bms._sensing.amplifier import Amplifier
+from bms._sensing.analog import QUICK
+from bms._sensing.front_end import FrontEnd
 from machine import Pin
 from micropython import const
-
-from .._protection.faults import BOTH, row_of
-from .amplifier import Amplifier
-from .analog import QUICK
-from .front_end import FrontEnd
-from .readings import CONFIRMED
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any, Iterator
 
-    from .readings import Readings
+    from bms._protection.faults import RowSet
 
 _SAMPLES = const(66)  # a tap's noise counts up to fifteen times
 _PRECHARGE_US = const(400)  # the datasheet's 370, for a sampling capacitor up to 5 pF
@@ -38,22 +36,20 @@ _MOST_CREEP_MV = const(160)
 _ERROR_PER_TAP_MV = const(46)
 _COMMON_ERROR_MV = const(25)
 
-_CURRENT_MONITOR = row_of("current_monitor")
-
 
 class TapFrontEnd(FrontEnd):
     """A subclass sets `chip` to a driver with select_tap() and may_select()."""
 
     def __init__(
-        self, board: Any, port: Any, settings: dict[str, Any], readings: Readings, cut: bytearray
+        self, board: Any, port: Any, settings: dict[str, Any], warnings: RowSet, cut: bytearray
     ) -> None:
-        super().__init__(board, port, settings, readings, cut)
+        super().__init__(board, port, settings, warnings, cut)
         gain, zero_mv = board.CURRENT_AMPLIFIER
-        self.current = Amplifier(self.analog, gain, zero_mv, settings["shunt_uohm"], readings)
+        self.current = Amplifier(self.analog, gain, zero_mv, settings["shunt_uohm"], self.readings)
         self._charger = Pin(board.CHARGER_SENSE, Pin.IN, Pin.PULL_DOWN)
-        self._vout = self.analog.channels["vout"]
+        self.vout = self.analog.channels["vout"]
         upper, lower = board.VOUT_DIVIDER_OHM
-        self._undivide = 4096 * (upper + lower) // lower
+        self.undivide = 4096 * (upper + lower) // lower
         self._rises = [0] * (settings["cells"] + 1)  # in 16ths of a millivolt, as are the taps
         self._cells_mv = [0] * (settings["cells"] + 1)
         self._creeps_mv = [0] * (settings["cells"] + 1)
@@ -61,28 +57,24 @@ class TapFrontEnd(FrontEnd):
         self._since_surroundings_ms = 0
         self._vout_stuck = False
 
-    def channels_for(self, cells_mv: list[float]) -> list[float]:
-        means = (sum(cells_mv[: tap + 1]) / (tap + 1) for tap in range(len(cells_mv)))
-        return [4 * mean_mv * 4096 / self._undivide for mean_mv in means]
-
     def _configure(self) -> None:
         self.chip.select_tap(None)
         self._bleed(0)
         self._read_surroundings()
-        self.readings.charger = bool(self._charger.value())
-        self.readings.troubles.put(_CURRENT_MONITOR, not self.current.rezero())
+        self.readings.charger_input = bool(self._charger.value())
+        self.readings.hardware_faults.put(Fault.current_monitor, not self.current.rezero())
 
-    def _watch(self, paths_on: int, elapsed_ms: int) -> None:
+    def _watch(self, paths_on: int, charge_is_forbidden: bool, elapsed_ms: int) -> None:
         readings = self.readings
-        if readings.troubles.has[_CURRENT_MONITOR] and not paths_on:
-            readings.troubles.put(_CURRENT_MONITOR, not self.current.rezero())
+        if readings.hardware_faults.has[Fault.current_monitor] and not paths_on:
+            readings.hardware_faults.put(Fault.current_monitor, not self.current.rezero())
         self.current.read()
         # Under PWM two samples can agree by chance, so the current must have been calm for a while.
         calm = abs(readings.current_ma - readings.previous_ma) < _STEADY_MA
         self._calm_ms = min(self._calm_ms + elapsed_ms, _CALM_MS) if calm else 0
         if readings.clipped < 0 and paths_on:
-            readings.short = CONFIRMED  # up to 10 ms late, but there is no comparator
-        readings.charger = bool(self._charger.value())
+            readings.short_confirmed = True  # up to 10 ms late, but there is no comparator
+        readings.charger_input = bool(self._charger.value())
         self._since_surroundings_ms += elapsed_ms
         if self._since_surroundings_ms > _SURROUNDINGS_MS:
             self._since_surroundings_ms = 0
@@ -99,7 +91,7 @@ class TapFrontEnd(FrontEnd):
             yield  # at once after a start, VOUT has not yet fallen
             while not chip.may_select():
                 yield
-            self._vout_stuck = self.analog.qmv(self._vout, QUICK) > _IDLE_VOUT_QMV
+            self._vout_stuck = self.analog.qmv(self.vout, QUICK) > _IDLE_VOUT_QMV
             if self.balance:
                 self._bleed(self.balance)
                 for _ in range(_BALANCING_STEPS):
@@ -126,21 +118,22 @@ class TapFrontEnd(FrontEnd):
             self._publish()
 
     def _read_tap(self, index: int) -> int:
-        self.readings.busy = True
-        self._vout.level(3)
+        self.busy = True
+        self.vout.level(3)
         sleep_us(_PRECHARGE_US)
-        qmv = self.analog.qmv(self._vout, _SAMPLES)
+        qmv = self.analog.qmv(self.vout, _SAMPLES)
         if index < len(self.trims):
             self.channels_qmv[index] = qmv
         trim = self.trims[min(index, len(self.trims) - 1)]
-        return (qmv * (trim >> 1) >> 13) * self._undivide >> 12
+        trimmed = (qmv * (trim >> 1)) >> 13  # in 16ths of a millivolt
+        return (trimmed * self.undivide) >> 12
 
     def _recover_cell(self, index: int, tap: int, rise: int, steady: bool) -> None:
         creep_mv = 0
         if index and not steady and self.readings.drivable:
             # Keep the last rise, but creep towards the new one: a restless load must not hide a
             # failing cell. The creep doubles for as long as the scans pull the same way.
-            pull_mv = (rise - self._rises[index]) * index >> 4
+            pull_mv = (rise - self._rises[index]) * index // 16
             last_mv = self._creeps_mv[index]
             most_mv = _FIRST_CREEP_MV
             if pull_mv * last_mv > 0:
@@ -149,7 +142,7 @@ class TapFrontEnd(FrontEnd):
             rise = self._rises[index] + 16 * creep_mv // index
         self._creeps_mv[index] = creep_mv
         self._rises[index] = rise
-        self._cells_mv[index] = tap + index * rise + 8 >> 4
+        self._cells_mv[index] = (tap + index * rise + 8) // 16
 
     def _publish(self) -> None:
         readings = self.readings

@@ -5,22 +5,17 @@ A pulse on a balance switch drags it to the next input: that cell then reads emp
 neighbour reads as both.
 """
 
+from bms._protection.faults import Fault
 from micropython import const
-
-from .._protection.faults import row_of
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from .readings import Readings
+    from bms._sensing.readings import Readings
 
-_OPEN_WIRE = row_of("open_wire")
-_CELL_COUNT = row_of("cell_count")
-_CELL_MONITOR = row_of("cell_monitor")
 
 _SCANS_PER_PULSE = const(6)  # three pulses reach every switch
 _SCANS_PER_PULSE_WHEN_OPEN = const(2)
 _WARY_SCANS = const(20)
-_EVERY_THIRD = const(0b1001001)
 _SWITCH_FLOOR_MV = const(3000)
 _INPUT_AT_MOST_MV = const(5470)  # the absolute maximum is 5.5 V
 _EMPTY_MV = const(500)
@@ -33,7 +28,7 @@ _DRAGGED_MV = const(2000)
 
 def may_bleed(cells_mv: list[int], cell: int) -> bool:
     """A switch needs 3 V. Through 100 Ω, it adds 28 % of its cell to each neighbour's input."""
-    room_mv = _INPUT_AT_MOST_MV - (cells_mv[cell] * 9 >> 5)
+    room_mv = _INPUT_AT_MOST_MV - cells_mv[cell] * 9 // 32
     return (
         cells_mv[cell] >= _SWITCH_FLOOR_MV
         and (cell == 0 or cells_mv[cell - 1] <= room_mv)
@@ -43,23 +38,23 @@ def may_bleed(cells_mv: list[int], cell: int) -> bool:
 
 class Wires:
     def __init__(self, readings: Readings, zero_volt_charge: bool) -> None:
-        self._readings = readings
-        self._zero_volt_charge = zero_volt_charge
+        self.readings = readings
+        self.zero_volt_charge = zero_volt_charge
         self._scans_left = 1
         self._wary_scans = 0
         self._turn = 0
         self._pulsed = 0
         self.suspects = 0  # the cells that read empty because of an open wire
 
-    def pulse(self) -> int:
-        """The switches to close for one step before the next scan. Usually none."""
+    def pulse(self, scans_are_slow: bool) -> int:
+        """The switches to close before the next scan. Usually none."""
         self._scans_left -= 1
-        if self._scans_left > 0:
+        if self._scans_left > 0 and not scans_are_slow:
             return 0
         self._scans_left = _SCANS_PER_PULSE_WHEN_OPEN if self._wary_scans else _SCANS_PER_PULSE
-        cells_mv = self._readings.cells_mv
+        cells_mv = self.readings.cells_mv
         for cell in range(len(cells_mv)):
-            if _EVERY_THIRD << self._turn >> cell & 1 and may_bleed(cells_mv, cell):
+            if cell % 3 == self._turn and may_bleed(cells_mv, cell):
                 self._pulsed |= 1 << cell
         self._turn = (self._turn + 1) % 3
         return self._pulsed
@@ -69,7 +64,7 @@ class Wires:
 
         Unless `at_once`, it takes two scans in a row to find a wire open.
         """
-        readings = self._readings
+        readings = self.readings
         believed = at_once or self.suspects != 0
         self.suspects = self._find_suspects() if readings.lowest_mv < _DRAGGED_MV else 0
         self._pulsed = 0
@@ -81,24 +76,23 @@ class Wires:
 
         # The chip runs from these cells, so they cannot all be empty.
         blind = vout_stuck or readings.highest_mv < _EMPTY_MV
-        missing = readings.cells_mv[-1] < _EMPTY_MV and not self._zero_volt_charge
+        missing = readings.cells_mv[-1] < _EMPTY_MV and not self.zero_volt_charge
         miscounted = spare_mv > _PRESENT_MV or missing
-        troubles = readings.troubles
-        troubles.put(_CELL_MONITOR, blind)
-        troubles.put(_OPEN_WIRE, believed and self.suspects != 0 and not blind)
-        troubles.put(_CELL_COUNT, miscounted and not (blind or self.suspects))
+        faults = readings.hardware_faults
+        faults.put(Fault.cell_monitor, blind)
+        faults.put(Fault.open_wire, believed and self.suspects != 0 and not blind)
+        faults.put(Fault.cell_count, miscounted and not (blind or self.suspects))
 
     def _find_suspects(self) -> int:
-        cells_mv = self._readings.cells_mv
+        cells_mv = self.readings.cells_mv
         top = len(cells_mv) - 1
         suspects = 0
         for cell in range(top + 1):
             neighbour_mv = max(cells_mv[max(cell - 1, 0)], cells_mv[min(cell + 1, top)])
             doubled = cells_mv[cell] < _DRAGGED_MV and neighbour_mv > _IMPOSSIBLE_MV
             # Past an end wire there is no neighbour to double, so the pulse is the only witness.
-            emptied = (
-                cells_mv[cell] < _UNSPECIFIED_MV and (self._pulsed | self.suspects) >> cell & 1
-            )
+            was_pulsed = (self._pulsed | self.suspects) & (1 << cell)
+            emptied = was_pulsed and cells_mv[cell] < _UNSPECIFIED_MV
             reversed_ = cells_mv[cell] < _REVERSED_MV  # the top tap has gone
             if (
                 doubled

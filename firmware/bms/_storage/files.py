@@ -1,39 +1,45 @@
-"""The state, the calibration and the log, as files."""
+"""Saves records as files, on a board that has no journal."""
 
 import os
 
+from bms._storage import records
+from bms._storage.records import LOG, OLD_LOG, ROOT
 from micropython import const
-
-from . import lines, records
-from .lines import encode
-from .records import LOG, OLD_LOG, ROOT
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
 _LOG_BYTES = const(6000)  # for each of the two files
-
-has, read, log = records.has, lines.read, lines.log
-
-
-def is_crowded() -> bool:
-    """Only a journal ever is."""
-    return False
+_ENOSPC = const(28)
 
 
 def replace(name: str, record: dict[str, Any]) -> None:
     """A power cut leaves the old record or the new."""
-    with open(ROOT + name + ".new", "wb") as file:
-        file.write(encode(record))
+    _write(name + ".new", "wb", [record])
     os.rename(ROOT + name + ".new", ROOT + name)
 
 
 def append(waiting: list[dict[str, Any]]) -> None:
-    """Takes what it has stored out of the list."""
+    """Adds to the log, and takes what it has stored out of the list."""
     if records.size(LOG) >= _LOG_BYTES:
         os.rename(ROOT + LOG, ROOT + OLD_LOG)
-    with open(ROOT + LOG, "ab") as file:
-        # The blank line ends whatever a power cut left half written.
-        file.write(b"\n" + b"".join(encode(record) for record in waiting))
+    _write(LOG, "ab", waiting)
     waiting.clear()
+
+
+def _write(name: str, mode: str, waiting: list[dict[str, Any]]) -> None:
+    try:
+        with open(ROOT + name, mode) as file:
+            if mode == "ab":
+                file.write(b"\n")  # which ends whatever a power cut left half written
+            for record in waiting:
+                for piece in records.pieces(record):
+                    if file.write(piece) != len(piece):  # as FAT says that it is full
+                        raise OSError(_ENOSPC)
+                file.write(b"\n")
+    except OSError as error:
+        if error.args[0] != _ENOSPC or records.size(OLD_LOG) < 0:
+            raise
+        os.remove(ROOT + OLD_LOG)  # today's latch matters more than the oldest records
+        _write(name, mode, waiting)

@@ -6,19 +6,16 @@ A reply is DD, the register, a status, and the rest alike. Numbers are big-endia
 
 from struct import pack_into
 
+from bms._protection.faults import CHARGE, DISCHARGE
+from bms._telemetry.line import Line
 from micropython import const
-
-from .._protection.faults import CHARGE, DISCHARGE
-from .line import Line
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-    from .._gauge.keeper import Gauge
-    from .._protection.faults import RowSet
-    from .._protection.gates import Gates
-    from .._sensing.front_end import FrontEnd
+    from bms._gauge.keeper import Gauge
+    from bms._loop import Loop
 
 _READ = const(0xDDA5)
 _WRITE = const(0xDD5A)
@@ -34,20 +31,11 @@ _VERSION = const(0x10)
 _FREEZING_DK = const(2731)
 
 
-class Protocol(Line):
-    def __init__(
-        self,
-        settings: dict[str, Any],
-        front_end: FrontEnd,
-        faults: RowSet,
-        gates: Gates,
-        gauge: Gauge,
-    ) -> None:
+class Jbd(Line):
+    def __init__(self, settings: dict[str, Any], loop: Loop, gauge: Gauge) -> None:
         options = settings["telemetry"]
-        super().__init__(options, front_end, faults)
-        self._front_end = front_end
-        self._gates = gates
-        self._gauge = gauge
+        super().__init__(options, loop)
+        self.gauge = gauge
         self._name = options["name"].encode()
         self._constants = dict(options["registers"])
         self._has_fet, self._has_cell = "fet_thermistor" in settings, "cell_thermistor" in settings
@@ -101,7 +89,7 @@ class Protocol(Line):
         if register == _BASICS:
             return self._put_basics()
         if register == _CELLS:
-            cells_mv = self._readings.cells_mv
+            cells_mv = self.readings.cells_mv
             for cell in range(len(cells_mv)):
                 pack_into(">H", frame, 4 + 2 * cell, max(cells_mv[cell], 0))
             return 2 * len(cells_mv)
@@ -114,8 +102,8 @@ class Protocol(Line):
         return 0
 
     def _put_basics(self) -> int:
-        readings, frame, gauge = self._readings, self._frame, self._gauge
-        on = self._gates.on
+        readings, frame, gauge = self.readings, self._frame, self.gauge
+        on = self.loop.gates.on
         current_ca = min(max((readings.current_ma + 5) // 10, -32767), 32767)
         pack_into(">Hh", frame, 4, max(sum(readings.cells_mv) + 5, 0) // 10, current_ca)
         charge = gauge.known()
@@ -125,7 +113,7 @@ class Protocol(Line):
         else:
             pack_into(">HHH", frame, 8, 0, 0, 0)
         faults = self._fault_mask()
-        pack_into(">HHHH", frame, 14, 0, self._front_end.balance, 0, faults)
+        pack_into(">HHHH", frame, 14, 0, self.loop.front_end.balance, 0, faults)
         fets = (1 if on & CHARGE else 0) | (2 if on & DISCHARGE else 0)
         pack_into("BBB", frame, 22, _VERSION, max(gauge.percent(), 0), fets)
         sensors = self._has_fet + self._has_cell

@@ -1,41 +1,42 @@
 """The UART, with no call that waits for the other end, and no failure that reaches the loop."""
 
+from bms._protection.faults import Warn
 from machine import UART, Pin
 from micropython import const
-
-from .._protection.faults import warning_of
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-    from .._protection.faults import RowSet
-    from .._sensing.front_end import FrontEnd
+    from bms._loop import Loop
 
 _FRAME_BYTES = const(66)
 _BAUD_PER_BYTE = const(4800)  # so that a step waits 2.1 ms at most
-
-_FAILED = warning_of("telemetry")
 
 
 class Line:
     """A protocol subclasses this, and fills in _listen and _compose."""
 
-    def __init__(self, options: dict[str, Any], front_end: FrontEnd, faults: RowSet) -> None:
-        bus, tx, rx = front_end.board.UART
-        baud = options["baud"]
-        self._readings = front_end.readings
-        self._faults = faults
-        self._bits = bytes(options["bits"])
+    def __init__(self, options: dict[str, Any], loop: Loop) -> None:
+        self.loop = loop
+        self.readings = loop.front_end.readings
+        self.faults = loop.decisions.latches.standing
+        self.warnings = loop.warnings
+        self.baud = options["baud"]
+        self.bits = bytes(options["bits"])
         self._frame = bytearray(_FRAME_BYTES)
         self._sent = self._length = 0
+        self.open()
+
+    def open(self) -> None:
+        bus, tx, rx = self.loop.front_end.board.UART
         if isinstance(tx, int):
-            self._uart = UART(bus, baud, tx=Pin(tx), rx=Pin(rx), rxbuf=32, txbuf=_FRAME_BYTES)  # type: ignore[call-overload]
+            self._uart = UART(bus, self.baud, tx=Pin(tx), rx=Pin(rx), rxbuf=32, txbuf=_FRAME_BYTES)  # type: ignore[call-overload]
             self._piece = _FRAME_BYTES
         else:
             # The STM32 port has fixed pins, and its write() waits until the last byte has left.
-            self._uart = UART(bus, baud, rxbuf=48)  # type: ignore[call-overload]
-            self._piece = baud // _BAUD_PER_BYTE
+            self._uart = UART(bus, self.baud, rxbuf=48)  # type: ignore[call-overload]
+            self._piece = self.baud // _BAUD_PER_BYTE
 
     def run(self, elapsed_ms: int, quiet: bool) -> None:
         """Call in every step. A `quiet` one has the time to compose a frame."""
@@ -47,18 +48,18 @@ class Line:
             if self._sent < self._length:
                 count = min(self._piece, self._length - self._sent)
                 self._sent += self._uart.write(self._frame, self._sent, count) or 0  # type: ignore[call-arg]
-                self._readings.warnings.put(_FAILED, False)
+                self.warnings.put(Warn.telemetry, False)
         except Exception:
             self._sent = self._length = 0
-            self._readings.warnings.put(_FAILED, True)
+            self.warnings.put(Warn.telemetry, True)
 
     def _fault_mask(self) -> int:
         """The last bit is for any row that is newer than the settings."""
         mask = 0
-        if self._faults.count:
-            for row in range(len(self._faults.has)):
-                if self._faults.has[row]:
-                    mask |= 1 << self._bits[min(row, len(self._bits) - 1)]
+        if self.faults.count:
+            for row in range(len(self.faults.has)):
+                if self.faults.has[row]:
+                    mask |= 1 << self.bits[min(row, len(self.bits) - 1)]
         return mask
 
     def _listen(self, elapsed_ms: int) -> None:

@@ -3,22 +3,18 @@
 from struct import pack_into
 
 import micropython
+from bms._gauge import forecast
+from bms._protection.faults import CHARGE, Fault, Warn
+from bms._telemetry.line import Line
 from micropython import const
-
-from .._gauge import forecast
-from .._protection.faults import rows_of, warning_of
-from .line import Line
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
+    from bms._gauge.keeper import Gauge
+    from bms._loop import Loop
     from micropython_shim import ptr8
-
-    from .._gauge.keeper import Gauge
-    from .._protection.faults import RowSet
-    from .._protection.gates import Gates
-    from .._sensing.front_end import FrontEnd
 
 _FRAME_MS = const(333)
 _HEADER_BYTES = const(10)
@@ -45,12 +41,14 @@ _EMERGENCY = const(4)
 _UNHEALTHY = const(6)
 _CHARGING = const(7)
 
-_EMPTY = rows_of("cell_undervoltage", "deep_discharge")
+_EMPTY = (Fault.cell_undervoltage, Fault.deep_discharge)
 # A pack that is only full, or too cold or warm to charge, is fit to fly.
-_OF_CHARGING = rows_of(
-    "cell_overvoltage", "uncalibrated", "charge_overtemperature", "charge_undertemperature"
+_OF_CHARGING = (
+    Fault.cell_overvoltage,
+    Fault.uncalibrated,
+    Fault.charge_overtemperature,
+    Fault.charge_undertemperature,
 )
-_LOW_CHARGE = warning_of("low_charge")
 
 
 @micropython.viper
@@ -65,20 +63,13 @@ def _checksum(frame: object, end: int) -> int:
     return crc
 
 
-class Protocol(Line):
-    def __init__(
-        self,
-        settings: dict[str, Any],
-        front_end: FrontEnd,
-        faults: RowSet,
-        _gates: Gates,
-        gauge: Gauge,
-    ) -> None:
+class Mavlink(Line):
+    def __init__(self, settings: dict[str, Any], loop: Loop, gauge: Gauge) -> None:
         options = settings["telemetry"]
-        super().__init__(options, front_end, faults)
-        self._gauge = gauge
+        super().__init__(options, loop)
+        self.gauge = gauge
         self._system, self._component, self._battery = options["ids"]
-        self._chemistry = _LIFE if settings["chemistry"] == "lfp" else _LION
+        self.chemistry = _LIFE if settings["chemistry"] == "lfp" else _LION
         self._has_cell = "cell_thermistor" in settings
         self._since_ms = self._frames = self._end = self._next_end = self._halving = 0
 
@@ -104,7 +95,7 @@ class Protocol(Line):
         return end + 2
 
     def _look_ahead(self) -> None:
-        charge = self._gauge.known()
+        charge = self.gauge.known()
         if charge and self._halving < forecast.HALVINGS:
             self._next_end = forecast.halve(charge, self._next_end, self._halving)
             self._halving += 1
@@ -112,15 +103,15 @@ class Protocol(Line):
             self._end, self._next_end, self._halving = self._next_end, 0, 0
 
     def _put_heartbeat(self) -> tuple[int, int, int]:
-        state = _ACTIVE if self._readings.drivable else _STANDBY
-        if self._faults.count > self._faults.count_of(_OF_CHARGING):
+        state = _ACTIVE if self.readings.drivable else _STANDBY
+        if self.faults.count > self.faults.count_of(_OF_CHARGING):
             state = _IN_TROUBLE
         pack_into("<IBBBBB", self._frame, 10, 0, _TYPE_BATTERY, _NO_AUTOPILOT, 0, state, 3)
         return _HEARTBEAT
 
     def _put_status(self) -> tuple[int, int, int]:
-        readings, frame = self._readings, self._frame
-        charge = self._gauge.known()
+        readings, frame = self.readings, self._frame
+        charge = self.gauge.known()
         used_mah = charge.capacity_mah - charge.remaining_mah() if charge else -1
         cdeg = 10 * readings.cell_dc if self._has_cell else _UNKNOWN_CDEG
         pack_into("<iih", frame, 10, used_mah, -1, cdeg)
@@ -131,19 +122,19 @@ class Protocol(Line):
         # Positive in discharge, and -1 means unknown.
         current_ca = min(max((5 - readings.current_ma) // 10, -32767), 32767)
         current_ca = -1 if not readings.drivable else 0 if current_ca == -1 else current_ca
-        pack_into("<hBBB", frame, 40, current_ca, self._battery, _POWERS_ALL, self._chemistry)
+        pack_into("<hBBB", frame, 40, current_ca, self._battery, _POWERS_ALL, self.chemistry)
         left_s = (forecast.seconds_to(charge, self._end) or 0) if charge else 0
-        pack_into("<biB", frame, 45, self._gauge.percent(), left_s, self._charge_state())
+        pack_into("<biB", frame, 45, self.gauge.percent(), left_s, self._charge_state())
         pack_into("<IIBI", frame, 51, 0, 0, 0, self._fault_mask())
         return _BATTERY_STATUS
 
     def _charge_state(self) -> int:
-        readings, faults = self._readings, self._faults
+        readings, faults, presence = self.readings, self.faults, self.loop.decisions.presence
         empty = faults.count_of(_EMPTY)
         if faults.count > empty + faults.count_of(_OF_CHARGING):
             return _UNHEALTHY
         if not readings.drivable:
             return _UNDEFINED
-        if readings.charger and readings.current_ma > 0 and not readings.rested_ms:
+        if presence.charger and presence.flow == CHARGE:
             return _CHARGING
-        return _EMERGENCY if empty else _LOW if readings.warnings.has[_LOW_CHARGE] else _OK
+        return _EMERGENCY if empty else _LOW if self.warnings.has[Warn.low_charge] else _OK

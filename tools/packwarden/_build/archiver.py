@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Mapping
+from functools import cache
 from pathlib import PurePosixPath
 from zlib import compress, crc32
 
@@ -9,6 +10,7 @@ ARCHIVE = "firmware.arc"
 _WINDOW_BITS = 10  # the board allocates the window
 
 
+@cache
 def compressed(code: bytes) -> bytes:
     return compress(code, 9, _WINDOW_BITS)
 

@@ -2,6 +2,7 @@
 
 import subprocess
 import tempfile
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -12,45 +13,70 @@ from .._config.boards import Board, names
 from .._config.pack import Pack
 from .._config.settings import encode, make_settings
 from .._errors import InputError
-from .._firmware import pure
 from .app import APP, app_source
 from .archiver import ARCHIVE, compressed, pack_modules
-from .room import files_kib, loaded_at_the_start, refuse_what_does_not_fit, unused
+from .room import (
+    files_kib,
+    has_room_for_records,
+    loads_late,
+    refuse_what_does_not_fit,
+    spare_heap_kib,
+    unused,
+)
 
 SETTINGS = "settings.rec"
 MPY_VERSION = (6, 3)
 _RUN_AS_SOURCE = ("boot.py", "main.py")
 # The rest stay loose, so that boot.py turns the gates off even where the archive is missing.
 _ARCHIVED = ("bms/", "lib/")
+# Spare heap: to start with everything compressed, and to use a compressed console freely
+_DECOMPRESSOR_KIB = 1.5
+_AMPLE_KIB = 6
+_LARGEST_COMMAND = "bms/_console/selftest.mpy"  # it leaves no heap for a decompressor
+_WORDS = "bms/_protection/words.mpy"  # the console can do without them
 
 
 def build_image(board: Board, pack: Pack, app: Path | None = None) -> dict[str, bytes]:
-    """File contents by their place on the board."""
+    """File contents by their place, for a board that may still hold release 1's records."""
+    images = build_images(board, pack, app)
+    if (
+        app
+        or spare_heap_kib(board, compile_modules(board), make_settings(pack, board)) < _AMPLE_KIB
+    ):
+        return images[0]
+    # The one after the best gives up only some speed at the console.
+    return images[0] if has_room_for_records(images[0], board) else images[:2][-1]
+
+
+def build_images(board: Board, pack: Pack, app: Path | None = None) -> list[dict[str, bytes]]:
+    """Those that fit an empty board, best first. Deploy takes the first that it has room for."""
     settings = make_settings(pack, board)
     modules = compile_modules(board)
     if app:  # with line numbers on any board
         modules[APP] = _compile(app_source(app).encode(), app.name, (_arch_flag(board),))
-    image = _image(board, modules, settings)
-    if files_kib(image) > board.room.files_kib:
-        # A running board has no room to decompress, so only what the start loads is compressed.
-        spare = tuple(name for name in unused(settings, app=True) if loaded_at_the_start(name))
-        smaller = {
-            place: compressed(code)
-            if place.startswith(_ARCHIVED) and loaded_at_the_start(place)
-            else code
-            for place, code in modules.items()
-            if not place.startswith(spare)
+    # An application may be on the board already, so its helpers always go with it.
+    absent = unused(settings, app=True)
+    needed = {place: code for place, code in modules.items() if not place.startswith(absent)}
+
+    def squeezed(chosen: Callable[[str], bool], without: str = "") -> dict[str, bytes]:
+        return {
+            place: compressed(code) if place.startswith(_ARCHIVED) and chosen(place) else code
+            for place, code in needed.items()
+            if place != without
         }
-        image = _image(board, smaller, settings)
-    refuse_what_does_not_fit(board, modules, image, settings)
-    return image
 
-
-def advice_file() -> dict[str, bytes]:
-    """For a heap that cannot hold the fault table. It is extra: old records may need the room."""
-    table = pure("_protection.table")
-    lines = (table.advice(row["name"]) + "\n" for row in table.FAULTS + table.WARNINGS)
-    return {"advice.txt": "".join(lines).encode()}
+    # A running board has little heap to decompress in, so what it loads then comes last.
+    choices = [
+        modules,
+        squeezed(lambda place: not loads_late(place)),
+        squeezed(lambda place: not loads_late(place) or "_console" in place),
+    ]
+    if spare_heap_kib(board, modules, settings) >= _DECOMPRESSOR_KIB:
+        choices.append(squeezed(lambda place: place != _LARGEST_COMMAND, without=_WORDS))
+    images = [_image(board, choice, settings) for choice in choices]
+    fitting = [image for image in images if files_kib(image, board) <= board.room.files_kib]
+    refuse_what_does_not_fit(board, modules, (fitting or images)[-1], settings)
+    return fitting
 
 
 def _image(board: Board, modules: dict[str, bytes], settings: dict[str, Any]) -> dict[str, bytes]:

@@ -8,53 +8,41 @@ from .._config.boards import Board
 from .._errors import InputError
 from .app import APP
 
-FREE_HEAP_KIB = 10.5  # what the console and a save need
+FREE_HEAP_KIB = 5  # what bms.status() needs. A save has room set aside for it.
 
 # Measured by `make test-pyboard`, which fails if they come to promise too much.
 _HEAP_PER_CODE_BYTE = 1.5
-_HEAP_BESIDES_KIB = 12.7
+_HEAP_BESIDES_KIB = 5.6
 
-_RECORDS_KIB = 16  # a full log, the state and its replacement, the calibration and the folders
+_RECORDS_KIB = 11.5  # one full file of the log, the state and its replacement, the calibration
 _SECTOR_BYTES = 512
-_UNLOADED = (
-    "bms/_console/",
-    "bms/_protection/table",
-    "bms/_sensing/probes",
-    "bms/_service",
-    "bms/_storage/lines",
-    "bms/_storage/upkeep",
-    "bms/_storage/journal",
-    "bms/_storage/stm32f405",
-    "bms/_halt",
-    "bms/_status",
-    *(f"bms/_gauge/{name}" for name in ("curve", "figures", "learning", "memory")),
-    "bms/_gauge/forecast",  # MAVLink keeps it, but by measurement its own share covers both
-    "bms/_app/own_files",
-    "bms/_start",
+# What a small heap holds only while it is in use
+_FOR_THE_START = ("bms/_start", "bms/_extras", "bms/_protection/table")
+_LOADED_LAST = ("bms/_telemetry/", "bms/_firmware", "bms/app", "bms/_app/")
+_BORROWED = (
+    *_FOR_THE_START,
+    *("bms/_status", "bms/_control/advised", "bms/_halt", "bms/_console/", "bms/_protection/words"),
+    *("bms/_sensing/probes", "bms/_app/own_files", "bms/_storage/reader", "bms/_storage/upkeep"),
+    *(f"bms/_gauge/{name}" for name in ("curve", "figures", "forecast", "learning", "memory")),
 )
 
 
 def _features(settings: Mapping[str, Any], app: bool) -> dict[str, tuple[Any, ...]]:
-    """Each by its name in the pack file: whether it is in use, and the modules that it loads."""
+    """Each by its name in the pack file: whether it is in use, and the modules that it keeps."""
     protocol = settings["telemetry"] and settings["telemetry"]["protocol"]
     return {
         "balance": (settings["balance"], "bms/_control/balancer"),
-        "shared_port": (settings["shared_port"], "bms/_protection/body_diode"),
-        'load = "wired"': (settings["wired"], "bms/_control/wired"),
+        "shared_port": (settings["shared_port"], "bms/_control/body_diode"),
         'load = "wired" on a shared_port': (
             settings["wired"] and settings["shared_port"],
-            "bms/_protection/beacon",
+            "bms/_control/beacon",
         ),
         'output = "trigger"': (settings["trigger"], "bms/_control/trigger"),
         "precharge_ohm": (settings["precharge_ms"], "bms/_control/precharge"),
         "charge_end_ma or charge_stop_mv": (settings["charge_end"], "bms/_control/charge_end"),
         "the UART": (protocol, "bms/_telemetry/line"),
         'telemetry = "jbd"': (protocol == "jbd", "bms/_telemetry/jbd"),
-        'telemetry = "mavlink"': (
-            protocol == "mavlink",
-            "bms/_telemetry/mavlink",
-            "bms/_gauge/forecast",
-        ),
+        'telemetry = "mavlink"': (protocol == "mavlink", "bms/_telemetry/mavlink"),
         "--app": (app, "bms/_app/companion", "bms/_app/runner", "bms/app", APP),
     }
 
@@ -65,22 +53,39 @@ def unused(settings: Mapping[str, Any], app: bool = False) -> tuple[str, ...]:
     return tuple(module for used, *modules in features if not used for module in modules)
 
 
-def loaded_at_the_start(place: str) -> bool:
-    """And at no other time, but for the table's advice, which the console can do without."""
-    return place.startswith(("bms/_start", "bms/_protection/table")) or not place.startswith(
-        _UNLOADED
-    )
+def loads_late(place: str) -> bool:
+    """Whether a small heap loads this when it has little room to spare."""
+    return place.startswith(_BORROWED + _LOADED_LAST) and not place.startswith(_FOR_THE_START)
 
 
 def heap_kib(modules: Mapping[str, bytes], settings: Mapping[str, Any]) -> float:
     """An estimate of the heap in use while protecting."""
-    absent_kib = _code_kib(modules, _UNLOADED + unused(settings, APP in modules))
-    return _HEAP_BESIDES_KIB + _code_kib(modules, ("",)) - absent_kib
+    absent = {*_BORROWED, "bms/_steady", *unused(settings, APP in modules)}
+    if "bms/_storage/journal.mpy" in modules:
+        absent.add("bms/_storage/files")
+    if "bms/_telemetry/mavlink" not in absent:
+        absent.remove("bms/_gauge/forecast")
+    return _HEAP_BESIDES_KIB + _code_kib(modules, ("",)) - _code_kib(modules, tuple(absent))
 
 
-def files_kib(image: Mapping[str, bytes]) -> float:
+def files_kib(image: Mapping[str, bytes], board: Board) -> float:
+    """A journal needs no files. Whether release 1's leave room is for deploy to find out."""
+    return _sectors_kib(image) + (0 if "JOURNAL" in board.wiring else _RECORDS_KIB)
+
+
+def spare_heap_kib(
+    board: Board, modules: Mapping[str, bytes], settings: Mapping[str, Any]
+) -> float:
+    return board.room.heap_kib - heap_kib(modules, settings) - FREE_HEAP_KIB
+
+
+def has_room_for_records(image: Mapping[str, bytes], board: Board) -> bool:
+    return _sectors_kib(image) + _RECORDS_KIB <= board.room.files_kib
+
+
+def _sectors_kib(image: Mapping[str, bytes]) -> float:
     sectors = sum(ceil(len(content) / _SECTOR_BYTES) for content in image.values())
-    return sectors * _SECTOR_BYTES / 1024 + _RECORDS_KIB
+    return sectors * _SECTOR_BYTES / 1024
 
 
 def refuse_what_does_not_fit(
@@ -94,10 +99,8 @@ def refuse_what_does_not_fit(
         for name, (used, *own) in _features(settings, APP in modules).items()
         if used
     ]
-    # A journal needs no files. Whether release 1's records leave room is for deploy to find out.
-    spared_kib = _RECORDS_KIB if "JOURNAL" in board.wiring else 0
     for what, has_kib, needed_kib in (
-        ("for files", board.room.files_kib, files_kib(image) - spared_kib),
+        ("for files", board.room.files_kib, files_kib(image, board)),
         ("of heap", board.room.heap_kib, heap_kib(modules, settings) + FREE_HEAP_KIB),
     ):
         if needed_kib > has_kib:

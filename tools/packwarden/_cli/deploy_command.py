@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 from .._build.app import app_source
-from .._build.image import build_image
+from .._build.image import build_images
 from .._config.boards import load_board
 from .._config.pack import load_pack
 from .._errors import InputError
@@ -29,18 +29,20 @@ def run(options: Namespace) -> None:
         app_source(options.app)
     given = load_board(options.board) if options.board else None
     if given:
-        build_image(given, pack, options.app)  # refuses a bad pack with no board plugged in
+        build_images(given, pack, options.app)  # refuses a bad pack with no board plugged in
     with Connection(find_port(options.port)) as connection:
         found = preflight.identify(connection)
         board = given or load_board(found.board or "pico")
-        image = build_image(board, pack, options.app)
+        images = build_images(board, pack, options.app)
         common.show_notes(pack.origin, pack.notes)
         print(f"Found {found} at {connection.port}.")
         preflight.check_chip(found, board)
         preflight.check_pins(connection, found, board)
         contents = preflight.survey(connection)
-        plan = preflight.make_plan(found, contents, board, image, options.no_app)
-        deploy.refuse_silent_defaults(connection, image, bool(options.board), bool(options.pack))
+        plan = preflight.make_plan(found, contents, board, images, options.no_app)
+        deploy.refuse_silent_defaults(
+            connection, plan.image, bool(options.board), bool(options.pack)
+        )
         print(
             f"Copying {board.name} for {pack['cells']} {pack['chemistry'].upper()} cells. "
             "The gates are off meanwhile."

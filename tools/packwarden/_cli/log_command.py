@@ -23,7 +23,7 @@ def run(options: Namespace) -> None:
         connection.require_firmware()
         if options.json:
             connection.require_this_release()
-            exported = connection.execute("import bms; bms._command('log.export', bms._running)")
+            exported = connection.execute("import bms; bms._export_log()")
             state, *records = map(json.loads, filter(None, exported.splitlines()))
             print(json.dumps({"lifetime": state, "records": records}, indent=2))
         else:

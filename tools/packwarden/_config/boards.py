@@ -36,7 +36,6 @@ _TAKEN = (
 _MODULE_FOR = {
     "PROTECTOR": "protector",
     "USB_SENSE": "doze",
-    "POWER_OFF": "power_cut",
     "stack": "cross_check",
 }
 _PIN_KEYS = (
@@ -68,7 +67,7 @@ class ChipKind:
 FRONT_ENDS = {
     "ht7q2552": ChipKind(
         "HT7Q2552",
-        ("ht7q2552", "imon", "alarm", "bus"),
+        ("ht7q2552", "imon", "pump", "alarm"),
         ("I2C", "INTB", "BALANCE_OFF", "SLEEP"),
         ("balancer", "sleep", "gate_status", "short_lock", "zeroing"),
     ),
@@ -77,7 +76,7 @@ FRONT_ENDS = {
     ),
     "ht32f61630": ChipKind(
         "HT32F61630",
-        ("ht32f61630", "taps", "amplifier", "bus"),
+        ("ht32f61630", "taps", "amplifier"),
         ("I2C", "BALANCE_OFF", "SLEEP", *_TAP_NEEDS),
         ("balancer", "sleep"),
     ),
@@ -126,6 +125,10 @@ class Board:
             named += value if isinstance(value, tuple | list) else [value]
         return list(dict.fromkeys(named))
 
+    def sees_itself_as_a_charger(self, shared_port: bool) -> bool:
+        """The carrier's HVWK1 is on the charge terminal, which a shared port joins to the pack."""
+        return shared_port and "POWER_OFF" in self.wiring
+
     def has(self, channel: str) -> bool:
         return channel in self.wiring["ANALOG"]
 
@@ -135,7 +138,8 @@ class Board:
         others -= set(self.front_end.modules)
         named = self.wiring.keys() | self.wiring["ANALOG"].keys()
         others |= {module for name, module in _MODULE_FOR.items() if name not in named}
-        others |= {"files"} if "JOURNAL" in named else {"journal", "upkeep", "stm32f405"}
+        if "JOURNAL" not in named:
+            others |= {"journal", "upkeep", "stm32f405"}
         files = {
             place: path for place, path in application_files().items() if path.stem not in others
         }

@@ -24,6 +24,7 @@ _LEAST_TAIL_UV = 100
 _ZERO_ERROR_UV = {True: 90, False: 250}  # by whether the chip can measure its zero
 _DRAIN_MA = (25.0, 3.4)
 _CONVERTED_DRAIN_MA_CELLS = (42, 5)
+_LEAST_LOAD_V = 0.2  # what the precharge can tell from none
 _LEAK_MV = 1.25  # a current through an open FET must stand clear of the zero's error
 
 
@@ -46,6 +47,7 @@ def make_settings(pack: Pack, board: Board) -> dict[str, Any]:
     notes += profiles.where_it_trips_first(pack.values) if "PROTECTOR" in board.wiring else []
     if pack["doze"] and pack["telemetry"] != "none":
         notes.append("doze saves nothing with telemetry, as the UART needs the MCU's clocks")
+    notes += _notes_on_the_circuit(pack, board)
     pack.notes += [note for note in notes if note not in pack.notes]
 
     limits: dict[str, list[int | None]] = {}
@@ -83,6 +85,7 @@ def make_settings(pack: Pack, board: Board) -> dict[str, Any]:
         "wired": pack["load"] == "wired",
         "trigger": pack["output"] == "trigger",
         "precharge_ms": pack["precharge_ms"] if pack["precharge_ohm"] else 0,
+        "precharge_mohm": round(1000 * pack["precharge_ohm"]),
         "charge_end": _charge_end(pack),
         "doze": pack["doze"],
         "offset_ma": math.ceil(_ZERO_ERROR_UV["zeroing" in board.front_end.features] / shunt_mohm),
@@ -92,6 +95,20 @@ def make_settings(pack: Pack, board: Board) -> dict[str, Any]:
         "undervoltage_sleep_ms": round(1000 * pack["undervoltage_sleep_s"]),
         **{name: _thermistor_table(pack, name) for name in thermistors},
     }
+
+
+def _notes_on_the_circuit(pack: Pack, board: Board) -> Iterator[str]:
+    never_sleeps = board.sees_itself_as_a_charger(pack["shared_port"])
+    if never_sleeps and pack["idle_sleep_s"] and not pack["doze"]:
+        yield f"{board.name} cannot sleep on a shared_port, as HVWK1 is always high: set doze"
+    if pack["precharge_ohm"]:
+        empty_v = pack["cells"] * pack["cell_undervoltage_release_mv"] / 1000
+        told_a = empty_v**2 / (pack["precharge_ohm"] * _LEAST_LOAD_V)
+        if told_a < pack["overcurrent_1_a"]:
+            yield (
+                f"through {pack.quote('precharge_ohm')}, a load that is already drawing over "
+                f"{told_a:.2g} A looks like a short"
+            )
 
 
 def _drain_ma(pack: Pack, board: Board) -> list[int]:
@@ -113,8 +130,12 @@ def _charge_end(pack: Pack) -> list[int] | None:
 
 
 def encode(record: dict[str, Any]) -> bytes:
-    encoded: bytes = pure("_storage.lines").encode(dict(record))
-    return encoded
+    return b"".join(pure("_storage.records").pieces(dict(record))) + b"\n"
+
+
+def decode(line: bytes) -> dict[str, Any] | None:
+    record: dict[str, Any] | None = pure("_storage.reader").decode(line)
+    return record
 
 
 def _thermistor_of(fault: str) -> str:
@@ -144,6 +165,11 @@ def _unenforceable(pack: Pack, board: Board, lacks: list[str]) -> Iterator[str]:
         yield f"{pack.quote('cells')}, but {board.name} takes only {' or '.join(map(str, counts))}"
     if pack["output"] == "trigger" and "sleep" in lacks:
         yield f'output = "trigger" cannot be enforced: {board.name} has no wake input'
+    if pack["output"] == "trigger" and board.sees_itself_as_a_charger(pack["shared_port"]):
+        yield (
+            f'output = "trigger" cannot keep the motor off on the charger: on a shared_port, '
+            f"{board.name} cannot tell a charger from the pack"
+        )
     if pack["doze"] and "USB_SENSE" not in board.wiring:
         yield f"doze needs an RP2040 and USB_SENSE, which {board.name} lacks"
     if pack["precharge_ohm"]:

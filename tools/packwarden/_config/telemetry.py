@@ -58,7 +58,10 @@ def for_board(pack: Pack, balances: bool) -> dict[str, Any] | None:
     protocol = pack["telemetry"]
     if protocol == "none":
         return None
-    rows = [*(_BITS.get(name, _ANY_OTHER) for name in pure("_protection.faults").NAMES), _ANY_OTHER]
+    rows = [
+        *(_BITS.get(name, _ANY_OTHER) for name in pure("_protection.faults").Fault.names),
+        _ANY_OTHER,
+    ]
     common = {"protocol": protocol, "bits": [bits[protocol == "mavlink"] for bits in rows]}
     if protocol == "mavlink":
         ids = [pack[f"mavlink_{part}_id"] for part in ("system", "component", "battery")]

@@ -23,11 +23,9 @@ _STORE_WITHIN_S = 60
 
 def remote(connection: Connection) -> Call:
     def call(function: str, *arguments: Any) -> Any:
-        listed = "".join(f", {argument!r}" for argument in arguments)
+        listed = ", ".join(map(repr, arguments))
         try:
-            return connection.evaluate(
-                f"bms._command('calibrate.{function}', bms._panel_or_raise(){listed})", "import bms"
-            )
+            return connection.evaluate(f"bms._calibration().{function}({listed})", "import bms")
         except BoardError as error:
             raise InputError(
                 "Nothing was changed: " + str(error).rpartition("Error: ")[2]

@@ -115,7 +115,7 @@ class Connection:
     def require_this_release(self) -> None:
         """For what goes beyond the board's public functions."""
         self.require_firmware()
-        if not self.evaluate("hasattr(bms, '_command')", "import bms"):
+        if not self.evaluate("hasattr(bms, '_export_log')", "import bms"):
             raise InputError(f"{self.port}: the board has an older release: run packwarden deploy")
 
     def status(self) -> dict[str, Any]:

@@ -8,8 +8,8 @@ from typing import Any
 
 from .._build.app import APP
 from .._build.image import SETTINGS
+from .._config.settings import decode
 from .._errors import InputError
-from .._firmware import pure
 from .connection import Connection
 from .preflight import FILE_HELPERS, PREVIOUS_SETTINGS, Plan
 
@@ -44,10 +44,9 @@ def refuse_silent_defaults(
     connection: Connection, image: dict[str, bytes], board_given: bool, pack_given: bool
 ) -> None:
     """A default must not replace another board's pins, or another pack's limits."""
-    decode = pure("_storage.lines").decode
     stored = (decode(_read(connection, name)) for name in (SETTINGS, PREVIOUS_SETTINGS))
     present = next(filter(None, stored), None)
-    wanted = decode(image[SETTINGS])
+    wanted = decode(image[SETTINGS]) or {}
     if present and not board_given and present["board"] != wanted["board"]:
         raise InputError(
             f"{connection.port}: the board is set up as {present['board']}: give --board"

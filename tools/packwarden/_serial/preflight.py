@@ -4,12 +4,13 @@ import hashlib
 import json
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from math import ceil
 from typing import Any
 
 from .._build.app import APP
-from .._build.image import MPY_VERSION, advice_file
+from .._build.image import MPY_VERSION
 from .._config.boards import RADIO_PINS, Board
 from .._errors import InputError
 from .connection import Connection
@@ -65,10 +66,10 @@ _RELEASE_1_FOLDERS = ("bms", "lib")
 _RELEASE_1_MODULE = re.compile(r"bms/_\w+\.mpy(\.new)?")
 
 # A log is set aside only once it has 6000 bytes, and one save adds up to eight records.
+# log.old needs no room, as the firmware gives it up when the flash is full.
 _FULL_LOG_BYTES = 6000 + 8 * 220
 _FULL_RECORD_BYTES = {
     "log.rec": _FULL_LOG_BYTES,
-    "log.old": _FULL_LOG_BYTES,
     "state.rec": 1536,
     "state.rec.new": 1536,
     "calibration.rec": 512,
@@ -233,13 +234,19 @@ def survey(connection: Connection) -> Contents:
 
 
 def make_plan(
+    found: Found, contents: Contents, board: Board, images: list[dict[str, bytes]], remove_app: bool
+) -> Plan:
+    """For the first of the images that leaves the records room to grow. Refuses if none does."""
+    for image in images[:-1]:
+        with suppress(InputError):
+            return _plan(found, contents, board, image, remove_app)
+    return _plan(found, contents, board, images[-1], remove_app)
+
+
+def _plan(
     found: Found, contents: Contents, board: Board, image: dict[str, bytes], remove_app: bool
 ) -> Plan:
-    """Refuses a board that has no room for the image, and for its records to grow."""
-    advice = advice_file()
-    has_our_advice = contents.heads.get(_ADVICE, b"").startswith(
-        (_RELEASE_2_ADVICE, advice[_ADVICE][:_HEAD_BYTES])
-    )
+    has_our_advice = contents.heads.get(_ADVICE, b"").startswith(_RELEASE_2_ADVICE)
     leftovers = _leftovers(contents, image)
     leftovers |= {APP} & contents.sizes.keys() if remove_app else set()
     leftovers |= {_ADVICE} if has_our_advice else set()
@@ -259,7 +266,7 @@ def make_plan(
     growth = 0 if "JOURNAL" in board.wiring else _records_growth(contents)
     needed = code + growth
     if needed > most_room:
-        others = contents.sizes.keys() - given_up - {*factory, *_FULL_RECORD_BYTES, APP}
+        others = contents.sizes.keys() - given_up - {*factory, *_FULL_RECORD_BYTES, "log.old", APP}
         own = others | (contents.folders - set(_RELEASE_1_FOLDERS))
         kib = contents.block_bytes / 1024
         raise InputError(
@@ -268,11 +275,6 @@ def make_plan(
             + f", and the board has room for {most_room * kib:.1f}, so nothing was changed: "
             + ", or ".join(_ways_to_make_room(found, board, own))
         )
-
-    # A small heap cannot hold the fault table, so there the console reads the advice from a file.
-    advice_blocks = contents.blocks_for(len(advice[_ADVICE]))
-    if board.room.heap_kib < 128 and _ADVICE not in kept and needed + advice_blocks <= most_room:
-        image, needed = image | advice, needed + advice_blocks
     return Plan(
         image, sorted(leftovers - image.keys()), emptied, factory if needed > room else [], backups
     )

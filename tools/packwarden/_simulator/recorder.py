@@ -4,8 +4,9 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
+from .._config.settings import decode
 from .._csv import cell_columns
-from .._firmware import pure, table_row
+from .._firmware import table_row
 from .._report import PATHS, fault_lines, timeline_line
 from ..sim import Simulation
 from .scenario import Scenario
@@ -31,7 +32,7 @@ class Recorder:
         self._say = say
         self._trace = trace
         self.run: Callable[[float], None] = simulation.run
-        self._settings = pure("_storage.lines").decode(simulation._flash.files["settings.rec"])
+        self._settings = decode(simulation._flash.files["settings.rec"]) or {}
         self.trips: Counter[str] = Counter()
         self._faults: list[str] = []
         self._warnings: list[str] = []
@@ -69,7 +70,7 @@ class Recorder:
     def _tell(self, kind: str, text: str) -> None:
         self._say(timeline_line(self._step_began_s, kind, text))
 
-    def _panel(self) -> Any:
+    def _firmware(self) -> Any:
         return self._simulation._bms and self._simulation._bms._running
 
     def _observe(self, began_us: int) -> None:
@@ -83,29 +84,33 @@ class Recorder:
             self._boots = simulation._boots
             self._paths = 0
             self._tell("power", "the MCU has booted again")
-        if panel := self._panel():
-            self._tell_faults(panel._latches.standing, panel._readings)
-            self._tell_reasons(panel._outputs.parts)
-            if turned_on := panel._gates.on & ~self._paths & 3:
+        if firmware := self._firmware():
+            self._tell_faults(firmware)
+            self._tell_reasons(firmware.decisions.paths)
+            if turned_on := firmware.loop.gates.on & ~self._paths & 3:
                 self._tell("on", PATHS[turned_on])
-            self._paths = panel._gates.on
-            balance = panel._front_end.balance
+            self._paths = firmware.loop.gates.on
+            balance = firmware.front_end.balance
             if bool(balance) != bool(self._balance):
                 cells = " and ".join(map(str, _cell_numbers(balance)))
                 self._tell("balance", f"bleeding cell {cells}" if cells else "stopped")
             self._balance = balance
         self._sample()
 
-    def _tell_reasons(self, parts: list[Any]) -> None:
-        reasons = [f"{PATHS[part.path]}, as {part.reason}" for part in parts if part.reason]
+    def _tell_reasons(self, paths: Any) -> None:
+        """Those that have no line of their own, as a fault and sleep have."""
+        holds = (paths.console, paths.application, paths.trigger, paths.charge_end)
+        reasons = [f"{PATHS[h.paths]}, as {h.reason}" for h in holds if h and h.paths]
+        if paths.precharge and paths.precharge.reason:
+            reasons.append(f"discharge, as {paths.precharge.reason}")
         for reason in reasons:
             if reason not in self._reasons:
                 self._tell("off", reason)
         self._reasons = reasons
 
-    def _tell_faults(self, standing: Any, readings: Any) -> None:
-        faults = standing.names() if standing.count else []
-        warnings = readings.warnings.names() if readings.warnings.count else []
+    def _tell_faults(self, firmware: Any) -> None:
+        faults, warnings = firmware.decisions.latches.standing.names(), firmware.warnings.names()
+        readings = firmware.front_end.readings
         for line in fault_lines(
             self._step_began_s, self._faults, faults, readings, self._settings, self.trips
         ):
@@ -127,16 +132,16 @@ class Recorder:
             return
         self._traced, self._traced_a = state, simulation.current_a
         self._row_due_ms = simulation.time_ms + self._interval_ms - 1
-        panel = self._panel()
-        status = panel.status() if panel else {}
+        firmware = self._firmware()
+        estimator = firmware and firmware.gauge.known()
         self._trace(
             {
                 "time_s": round(self._time_s(), 6),
                 "current_a": round(simulation.current_a, 3),
                 **cell_columns(simulation.cells_mv),
                 "temperature_c": round(simulation._circuit.cells[0].temperature_c, 2),
-                "firmware_ma": status.get("current_ma"),
-                "soc_percent": status.get("soc_percent"),
+                "firmware_ma": firmware.front_end.readings.current_ma if firmware else None,
+                "soc_percent": estimator.soc // 100 / 100 if estimator else None,
                 "true_soc_percent": round(
                     100 * min(cell.soc for cell in simulation._circuit.cells), 2
                 ),

@@ -22,9 +22,12 @@ def describe(
     if calibrated and board.front_end.taps:
         fits = [board.wiring["FRONT_END"], pack["cells"]]
         records["calibration.rec"] = {"fits": fits, "cell_trims": [1 << 16] * pack["cells"]}
+    traits = checked_traits(traits or {}, board)
+    if board.sees_itself_as_a_charger(pack["shared_port"]):
+        traits["charger_sense_on_port"] = True
     return {
         "board": {key: value for key, value in board.wiring.items() if key not in _FIRMWARES_OWN},
-        "traits": checked_traits(traits or {}, board),
+        "traits": traits,
         "cells": pack["cells"],
         "capacity_ah": pack["capacity_mah"] / 1000,
         "cell_model": for_simulator(pack.cell_model),

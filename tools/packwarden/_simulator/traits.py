@@ -53,7 +53,8 @@ TRAITS: "dict[str, tuple[str, Any, tuple[Any, ...], str]]" = {
     "terminal_leak_microsiemens": ("", 0.0, (0.0, 0.1),
         "Across the load's terminals. 0.1 is a voltmeter of 10 MΩ."),
     "charger_sense_on_port": ("", False, (False, True),
-        "On a shared port, the charger input hangs on the terminal, and so is always high"),
+        "On a shared port, the charger input hangs on the terminal, and so is always high. "
+        "On the carrier it always does."),
 }
 # fmt: on
 

@@ -36,6 +36,11 @@ class FlashModel:
                 del self.files[old.lstrip("/")]
                 self.files[new.lstrip("/")] = content
 
+        def remove(path: str) -> None:
+            self.content(path)
+            if mcu.alive:
+                del self.files[path.lstrip("/")]
+
         def open_file(path: str, mode: str = "r") -> "Any":
             if mode in ("r", "rb"):
                 content = self.content(path)
@@ -47,7 +52,9 @@ class FlashModel:
             free = 0 if self.full else _BLOCKS - used
             return (_BLOCK_BYTES, _BLOCK_BYTES, _BLOCKS, free, free, 0, 0, 0, 0, 255)
 
-        return open_file, Namespace(getcwd=lambda: "/", stat=stat, statvfs=statvfs, rename=rename)
+        return open_file, Namespace(
+            getcwd=lambda: "/", stat=stat, statvfs=statvfs, rename=rename, remove=remove
+        )
 
     def change(self, place: memoryview, content: bytes) -> None:
         """One word programmed, or one sector erased."""
@@ -71,10 +78,11 @@ class _Writer:
     def __enter__(self) -> "_Writer":
         return self
 
-    def write(self, data: "bytes | str") -> None:
+    def write(self, data: "bytes | str") -> int:
         if self._flash.full:
             raise OSError(_ENOSPC)
         self._data += data.encode() if isinstance(data, str) else data
+        return len(data)
 
     def __exit__(self, kind: object, error: object, traceback: object) -> None:
         mcu = self._mcu

@@ -148,11 +148,23 @@ class Circuit:
     def _move_capacitor(self, seconds: float) -> None:
         load, ohm, amps = self._capacitor
         if ohm:
-            final_v = self._emf_v - amps * ohm
+            final_v = self._settled_v(amps, ohm)
+            if self._is_starved(amps, ohm):  # the load then lies in parallel with the feed
+                ohm *= final_v / self._emf_v
             left = exp(-min(seconds / (ohm * load.farad), 50))
             load.capacitor_v = max(final_v + (load.capacitor_v - final_v) * left, 0.0)
         else:
             load.capacitor_v = max(load.capacitor_v - amps * seconds / load.farad, 0.0)
+
+    def _is_starved(self, load_a: float, feed_ohm: float) -> bool:
+        """Behind the precharge resistor, a load is the resistance that takes its amps when on."""
+        return feed_ohm > self._ohm and load_a > 0 and self._emf_v > 0
+
+    def _settled_v(self, load_a: float, feed_ohm: float) -> float:
+        """Across a load that is fed through `feed_ohm`, once its capacitor has stopped moving."""
+        if self._is_starved(load_a, feed_ohm):
+            return self._emf_v / (1 + load_a * feed_ohm / self._emf_v)
+        return self._emf_v - load_a * feed_ohm
 
     def _feed_ohm(self, load: "Load") -> float:
         """From the cells to the load, or 0 if the way is open."""
@@ -178,6 +190,8 @@ class Circuit:
             load_a = load.amps_at(self._clock.now_us)
             if load.farad:
                 load_a = self._with_capacitor_a(load, load_a, feed_ohm)
+            elif self._is_starved(load_a, feed_ohm) and self._held_bus_v(load_a) is None:
+                load_a = self._starved_a(load_a, feed_ohm)
         else:
             self._capacitor_moves = False
         emf_v, ohm = self._emf_v, self._ohm
@@ -215,9 +229,20 @@ class Circuit:
         elif not feed_ohm:
             self._capacitor_moves = load.capacitor_v > 0 and load_a > 0
         else:
-            filling_a = (self._emf_v - load.capacitor_v) / feed_ohm
-            self._capacitor_moves = filling_a > load_a + _CHARGED_WITHIN_A
+            settled_v = self._settled_v(load_a, feed_ohm)
+            surplus_a = (settled_v - load.capacitor_v) / feed_ohm
+            starved = self._is_starved(load_a, feed_ohm)
+            self._capacitor_moves = (abs(surplus_a) if starved else surplus_a) > _CHARGED_WITHIN_A
             if self._capacitor_moves:
-                return filling_a
-            load.capacitor_v = max(self._emf_v - load_a * feed_ohm, 0.0)
+                return (self._emf_v - load.capacitor_v) / feed_ohm
+            load.capacitor_v = max(settled_v, 0.0)
+            if starved:
+                return self._starved_a(load_a, feed_ohm)
         return load_a
+
+    def _starved_a(self, load_a: float, feed_ohm: float) -> float:
+        """On a shared port a charger may give a part of it, which _current_a() takes off."""
+        charger = self.charger
+        given_a = charger.amps if self.shared_port and charger and charger.started else 0.0
+        settled_v = (self._emf_v + given_a * feed_ohm) / (1 + load_a * feed_ohm / self._emf_v)
+        return load_a * settled_v / self._emf_v

@@ -1,0 +1,129 @@
+"""Adds what protection can start without: the black box, the gauge, the power states and so on."""
+
+import gc
+
+from micropython import const
+
+from bms import _heap
+from bms._protection.faults import Warn
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
+
+    from bms._firmware import Firmware
+    from bms._gauge.keeper import Gauge
+    from bms._loop import Loop
+    from bms._storage.black_box import BlackBox
+    from bms._storage.journal import Journal
+    from bms._ticker import Ticker
+
+
+def add(
+    ticker: Ticker,
+    settings: dict[str, Any],
+    state: dict[str, Any],
+    journal: Journal | None,
+    unloaded_mv: list[int],
+    reset_cause: str,
+) -> Firmware:
+    """Steps are running meanwhile. `unloaded_mv` has the cells before any gate was on."""
+    from bms._storage.black_box import BlackBox
+    from bms._storage.flash import Flash
+
+    # The black box comes first, so that it notes an early trip with the readings behind it.
+    loop = ticker.loop
+    black_box = BlackBox(loop, Flash(settings, ticker), journal, state, reset_cause)
+    loop.every_step.append(black_box.watch)
+    loop.chores.append(black_box.run)
+    # The rest then fills the gaps that loading has left, and the top of the heap stays whole.
+    gc.collect()
+
+    gauge = _gauge(loop, settings, black_box, min(unloaded_mv))
+    _indicators(loop, settings, gauge)
+    if settings["balance"]:
+        from bms._control.balancer import Balancer
+
+        loop.balancer = Balancer(settings, loop.decisions, loop.warnings, unloaded_mv)
+        loop.chores.append(loop.balance)
+    _power(ticker, settings, black_box)
+    if settings.get("telemetry"):
+        _telemetry(loop, settings, gauge)
+    if journal:
+        _make_the_files_read_only()
+    if settings["lacks"]:
+        print("Packwarden: this board has no", ", ".join(settings["lacks"]))
+
+    from bms._firmware import Firmware
+
+    return Firmware(ticker, gauge, black_box, settings["lacks"])
+
+
+def _gauge(loop: Loop, settings: dict[str, Any], black_box: BlackBox, unloaded_mv: int) -> Gauge:
+    from bms._gauge.keeper import Gauge, Surroundings
+
+    front_end, presence = loop.front_end, loop.decisions.presence
+    around = Surroundings(settings, loop, black_box.ask_to_save, unloaded_mv)
+    gauge = Gauge(settings, front_end.readings, presence, loop.warnings, around, black_box.state)
+    black_box.keepers.append(gauge)
+    loop.every_step.append(gauge.count)
+    loop.chores.insert(0, gauge.run)  # first, as it may want a step to itself
+    _heap.give_back()
+    return gauge
+
+
+def _indicators(loop: Loop, settings: dict[str, Any], gauge: Gauge) -> None:
+    from bms._control.led import Led
+    from bms._protection.warnings import Warnings
+
+    board, faults = loop.front_end.board, loop.decisions.latches.standing
+    loop.chores.append(Warnings(settings, loop, gauge).run)
+    loop.chores.append(Led(board.LED, faults, loop.front_end.readings).run)
+    if hasattr(board, "PROTECTOR"):
+        from bms._protection.protector import Protector
+
+        loop.chores.append(Protector(board, loop.decisions.presence, faults, loop.warnings).run)
+
+
+def _power(ticker: Ticker, settings: dict[str, Any], black_box: BlackBox) -> None:
+    from bms._control.power import Power
+    from bms._control.sleeper import Sleeper
+
+    loop, front_end, doze = ticker.loop, ticker.loop.front_end, None
+    if hasattr(front_end.board, "USB_SENSE") and hasattr(front_end.port, "nap"):
+        from bms._control.doze import Doze
+
+        doze = Doze(settings, can_cut=hasattr(front_end.board, "POWER_OFF"))
+    power = Power(settings, loop.decisions, loop.balancer, front_end.can_sleep, doze)
+    loop.every_step.append(Sleeper(power, ticker, black_box).watch)
+    loop.decisions.power = power
+    if _heap.has_room_to_spare():
+        from bms._steady import Steady
+
+        loop.decide = Steady(loop.decisions, power).step
+
+
+def _telemetry(loop: Loop, settings: dict[str, Any], gauge: Gauge) -> None:
+    try:
+        if settings["telemetry"]["protocol"] == "jbd":
+            from bms._telemetry.jbd import Jbd
+
+            loop.telemetry = Jbd(settings, loop, gauge)
+        else:
+            from bms._telemetry.mavlink import Mavlink
+
+            loop.telemetry = Mavlink(settings, loop, gauge)
+    except Exception:  # protection goes on without it
+        loop.warnings.put(Warn.telemetry, True)
+
+
+def _make_the_files_read_only() -> None:
+    """A write would outlast the watchdog, and a reset during it would blank a whole sector.
+
+    A soft reset makes them writable again.
+    """
+    import vfs
+
+    for file_system, place in vfs.mount():  # type: ignore[call-overload]
+        if place == "/flash":
+            file_system.mount(True, False)
