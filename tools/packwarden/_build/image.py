@@ -32,7 +32,8 @@ _ARCHIVED = ("bms/", "lib/")
 # Spare heap: to start with everything compressed, and to use a compressed console freely
 _DECOMPRESSOR_KIB = 1.5
 _AMPLE_KIB = 6
-_LARGEST_COMMAND = "bms/_console/selftest.mpy"  # it leaves no heap for a decompressor
+# When these load, there is no heap left for a decompressor.
+_NEVER_SQUEEZED = ("bms/_console/selftest", "bms/_telemetry/mavlink", "bms/_firmware")
 _WORDS = "bms/_protection/words.mpy"  # the console can do without them
 
 
@@ -72,7 +73,7 @@ def build_images(board: Board, pack: Pack, app: Path | None = None) -> list[dict
         squeezed(lambda place: not loads_late(place) or "_console" in place),
     ]
     if spare_heap_kib(board, modules, settings) >= _DECOMPRESSOR_KIB:
-        choices.append(squeezed(lambda place: place != _LARGEST_COMMAND, without=_WORDS))
+        choices.append(squeezed(lambda place: not place.startswith(_NEVER_SQUEEZED), _WORDS))
     images = [_image(board, choice, settings) for choice in choices]
     fitting = [image for image in images if files_kib(image, board) <= board.room.files_kib]
     refuse_what_does_not_fit(board, modules, (fitting or images)[-1], settings)
