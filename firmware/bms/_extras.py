@@ -98,8 +98,10 @@ def _power(ticker: Ticker, settings: dict[str, Any], black_box: BlackBox) -> Non
     loop.every_step.append(Sleeper(power, ticker, black_box).watch)
     loop.decisions.power = power
     if _heap.has_room_to_spare():
-        from bms._steady import Steady
-
+        try:
+            from bms._steady import Steady
+        except ImportError:  # the smallest image leaves it out
+            return
         loop.decide = Steady(loop.decisions, power).step
 
 

@@ -33,8 +33,8 @@ _ARCHIVED = ("bms/", "lib/")
 _DECOMPRESSOR_KIB = 1.5
 _AMPLE_KIB = 6
 # When these load, there is no heap left for a decompressor.
-_NEVER_SQUEEZED = ("bms/_console/selftest", "bms/_telemetry/mavlink", "bms/_firmware")
-_WORDS = "bms/_protection/words.mpy"  # the console can do without them
+_PLAIN_ON_A_TIGHT_HEAP = ("bms/_console/selftest", "bms/_telemetry/mavlink", "bms/_firmware")
+_OPTIONAL = ("bms/_protection/words.mpy", "bms/_steady.mpy")  # the advice, and a short cut
 
 
 def build_image(board: Board, pack: Pack, app: Path | None = None) -> dict[str, bytes]:
@@ -59,11 +59,11 @@ def build_images(board: Board, pack: Pack, app: Path | None = None) -> list[dict
     absent = unused(settings, app=True)
     needed = {place: code for place, code in modules.items() if not place.startswith(absent)}
 
-    def squeezed(chosen: Callable[[str], bool], without: str = "") -> dict[str, bytes]:
+    def squeezed(chosen: Callable[[str], bool], without: tuple[str, ...] = ()) -> dict[str, bytes]:
         return {
             place: compressed(code) if place.startswith(_ARCHIVED) and chosen(place) else code
             for place, code in needed.items()
-            if place != without
+            if place not in without
         }
 
     # A running board has little heap to decompress in, so what it loads then comes last.
@@ -72,8 +72,10 @@ def build_images(board: Board, pack: Pack, app: Path | None = None) -> list[dict
         squeezed(lambda place: not loads_late(place)),
         squeezed(lambda place: not loads_late(place) or "_console" in place),
     ]
-    if spare_heap_kib(board, modules, settings) >= _DECOMPRESSOR_KIB:
-        choices.append(squeezed(lambda place: not place.startswith(_NEVER_SQUEEZED), _WORDS))
+    spare_kib = spare_heap_kib(board, modules, settings)
+    if spare_kib >= _DECOMPRESSOR_KIB:
+        plain = () if spare_kib >= _AMPLE_KIB else _PLAIN_ON_A_TIGHT_HEAP
+        choices.append(squeezed(lambda place: not place.startswith(plain), without=_OPTIONAL))
     images = [_image(board, choice, settings) for choice in choices]
     fitting = [image for image in images if files_kib(image, board) <= board.room.files_kib]
     refuse_what_does_not_fit(board, modules, (fitting or images)[-1], settings)
