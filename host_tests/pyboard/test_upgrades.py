@@ -237,11 +237,17 @@ def test_with_release_1s_board_file_there_is_room_for_the_fullest_records(boot, 
     assert log_of(pyboard) == log
 
     fullest = records_of_release_1(FULLEST_LOG)
-    write_files(pyboard, fullest | {"state.rec": fullest["state.rec"].ljust(1536)})
+    older = fullest.pop("log.old")
+    write_files(
+        pyboard, fullest | {"state.rec": fullest["state.rec"].ljust(1536), "log.old": b"\n"}
+    )
     restart(pyboard)
-    assert free_bytes(pyboard) >= 1536  # for state.rec.new
-    before, after = assert_a_trip_is_stored(pyboard)
-    assert after == before[len(before) // 2 :]  # the older of the two logs has made way
+    newer = log_of(pyboard)
+    assert free_bytes(pyboard) + 512 >= 1536  # for state.rec.new
+    write_files(pyboard, {"log.old": older[: free_bytes(pyboard) + 512]})
+    restart(pyboard)
+    assert free_bytes(pyboard) == 0
+    assert assert_a_trip_is_stored(pyboard)[1] == newer  # the older of the two logs has made way
 
 
 def test_with_no_room_for_its_records_to_grow_it_is_refused_untouched(boot, deploy):
