@@ -120,7 +120,7 @@ class Gauge:
             if self._counted_ms >= _PERIOD_MS and self.event != WOKEN:
                 self._update(estimator)
                 self._ma_ms = self._counted_ms = 0
-            elif self.event and file_lock.is_free():
+            elif self.event and (self._first_wake or file_lock.is_free()):
                 with unlocked_heap:
                     self._learn(estimator)
             else:
