@@ -1,3 +1,4 @@
+import gc
 import textwrap
 
 import pytest
@@ -100,6 +101,13 @@ def test_one_that_raises_is_logged_with_its_line(running, capsys, source):
     assert 'ZeroDivisionError: division by zero (File "mine.py", line' in log
     pack.load(35, 130)
     assert paths(pack) == "charge"
+
+
+def test_a_task_that_is_collected_unfinished_is_nobodys_error(running, caplog):
+    pack = running("async def main():\n    asyncio.create_task(asyncio.sleep(99))")
+    pack.run(100)
+    gc.collect()
+    assert (caplog.records, pack.bms.status()["warnings"]) == ([], [])
 
 
 @pytest.mark.parametrize("source", ["while True: pass", "async def main():\n    while True: pass"])

@@ -69,11 +69,10 @@ def _run_with_asyncio(firmware: Firmware, coroutine: Any) -> None:
 
     loop: Any = asyncio.new_event_loop()
     loop.set_exception_handler(lambda _, context: _failed(firmware, context["exception"]))
-    pulsing = loop.create_task(pulse())
+    loop.create_task(pulse())  # noqa: RUF006  # the loop holds it for as long as it sleeps
     try:
         loop.run_until_complete(loop.create_task(coroutine))
     finally:
-        pulsing.cancel()
         # Ctrl-C leaves the tasks waiting, with their heap, and before main() has tidied up.
         coroutine.close()
         loop = asyncio.new_event_loop()

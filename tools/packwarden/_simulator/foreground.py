@@ -99,6 +99,11 @@ class Foreground:
             def time(self) -> float:
                 return clock.now_us / 1e6
 
+            def call_exception_handler(self, context: dict[str, Any]) -> None:
+                # CPython also reports a task that is collected unfinished. MicroPython does not.
+                if "exception" in context:
+                    super().call_exception_handler(context)
+
         def run(main: Coroutine[Any, Any, Any]) -> Any:
             return Loop().run_until_complete(main)
 
