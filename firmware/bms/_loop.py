@@ -55,9 +55,10 @@ class Loop:
         if self.telemetry:
             self.telemetry.run(elapsed_ms, has_time)
 
-    def balance(self, elapsed_ms: int) -> None:
-        """A chore."""
+    def balance(self, elapsed_ms: int) -> bool:
+        """A chore, which takes a step to itself."""
         self.front_end.balance = self.balancer.choose(elapsed_ms) if self.balancer else 0
+        return True
 
     def fail(self) -> None:
         """A step has raised an error, or come too late."""

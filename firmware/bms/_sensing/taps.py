@@ -87,8 +87,8 @@ class TapFrontEnd(FrontEnd):
         chip = self.chip
         readings = self.readings
         cells = len(self.trims)
+        yield  # at once after a start, VOUT has not yet fallen
         while True:
-            yield  # at once after a start, VOUT has not yet fallen
             while not chip.may_select():
                 yield
             self._vout_stuck = self.analog.qmv(self.vout, QUICK) > _IDLE_VOUT_QMV
@@ -101,6 +101,7 @@ class TapFrontEnd(FrontEnd):
             last_tap = last_before_ma = last_after_ma = 0
             for index in range(min(cells + 1, 8)):  # one spare, to notice an extra cell
                 chip.select_tap(index + 1)
+                self.busy = True
                 while not chip.may_select():  # which also covers the 5 ms of settling
                     yield
                 before_ma = readings.current_ma
@@ -115,6 +116,7 @@ class TapFrontEnd(FrontEnd):
                 last_before_ma = before_ma
                 last_after_ma = after_ma
             chip.select_tap(None)
+            yield  # the last tap has taken most of this step
             self._publish()
 
     def _read_tap(self, index: int) -> int:
@@ -146,6 +148,7 @@ class TapFrontEnd(FrontEnd):
 
     def _publish(self) -> None:
         readings = self.readings
+        self.busy = True
         cells = len(self.trims)
         possible_mv = 0
         for index in range(cells):
