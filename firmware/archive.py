@@ -6,6 +6,7 @@ the length 0. Paths take no heap this way, and each module holds its own source'
 On a board that is short of room, some are compressed with zlib.
 """
 
+import gc
 import io
 import sys
 from binascii import crc32
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 _FILE = const("firmware.arc")
-_MOUNT = const("/.arc")
+_MOUNT = const("/.a")  # short, as MicroPython keeps the path of every module
 _FOLDER_STAT = const((0x4000, 0, 0, 0, 0, 0, 0, 0, 0, 0))
 _FILE_STAT = const((0x8000, 0, 0, 0, 0, 0, 0, 0, 0, 0))
 _ENTRY_BYTES = const(10)
@@ -83,15 +84,11 @@ class _Archive:
         if crc != int.from_bytes(entry[6:], "big"):
             raise OSError("%s is damaged or was replaced: reset, or deploy again" % _FILE)
         if len(piece) == length and piece[:1] == b"M":
-            return _Module(io.BytesIO(piece))
+            return _Module(io.BytesIO(piece), False)
         file.seek(start)
-        is_plain = file.read(1) == b"M"  # as every .mpy starts
+        is_compressed = file.read(1) != b"M"  # as every .mpy starts
         file.seek(start)
-        if is_plain:
-            return _Module(file)
-        from deflate import DeflateIO
-
-        return _Module(DeflateIO(file))
+        return _Module(file, is_compressed)
 
     def _find(self, path: str) -> bytes:
         at = self._keys.find(crc32(path.encode()).to_bytes(4, "big"))
@@ -107,10 +104,18 @@ class _Archive:
 class _Module(io.IOBase):
     """MicroPython runs timers only at branches, so these let steps run while a module loads."""
 
-    def __init__(self, stream: Any) -> None:
+    def __init__(self, stream: Any, is_compressed: bool) -> None:
         self._stream = stream
+        self._is_compressed = is_compressed
 
     def readinto(self, buffer: bytearray) -> int:
+        if self._is_compressed:
+            from deflate import DeflateIO
+
+            # A module can point just past its table of names, and so keep what lies there. With
+            # no garbage below the decompressor, that is never the decompressor.
+            gc.collect()
+            self._stream, self._is_compressed = DeflateIO(self._stream), False
         return self._stream.readinto(buffer) if self._stream else 0
 
     def ioctl(self, request: int, _argument: int) -> int:

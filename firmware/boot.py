@@ -14,9 +14,9 @@ for gate in board.DISCHARGE_GATES + board.CHARGE_GATES:
     machine.Pin(gate, machine.Pin.OUT, value=0)
 
 import port
-from standby import stand_by
+import standby
 
-stand_by(board, port)
+standby.stand_by(board, port)
 if hasattr(board, "prepare"):
     board.prepare()
 

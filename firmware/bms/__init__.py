@@ -140,7 +140,12 @@ def registers() -> None:
 def selftest() -> bool:
     with _command():
         from bms._console import selftest
-    return selftest.run(_firmware_or_raise())
+    failures = selftest.run(_firmware_or_raise())
+    del selftest  # so that only one is borrowed at a time
+    with _command():
+        from bms._console import notes
+    notes.show(_firmware_or_raise(), failures)
+    return not failures
 
 
 def log(csv: bool = False) -> None:

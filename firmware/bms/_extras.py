@@ -1,6 +1,7 @@
 """Adds what protection can start without: the black box, the gauge, the power states and so on."""
 
 import gc
+from time import sleep_ms
 
 from micropython import const
 
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
     from bms._storage.black_box import BlackBox
     from bms._storage.journal import Journal
     from bms._ticker import Ticker
+
+_GAUGE_WAKES_MS = const(200)  # within this, if the readings are sound
 
 
 def add(
@@ -45,18 +48,26 @@ def add(
         from bms._control.balancer import Balancer
 
         loop.balancer = Balancer(settings, loop.decisions, loop.warnings, unloaded_mv)
-        loop.chores.append(loop.balance)
+        loop.chores.insert(1, loop.balance)  # ahead of the light ones, which share a step
+    _heap.give_back()
     _power(ticker, settings, black_box)
-    if settings.get("telemetry"):
-        _telemetry(loop, settings, gauge)
+    _heap.give_back()
+    lacks, telemetry, chemistry = (
+        settings["lacks"],
+        settings.get("telemetry"),
+        settings["chemistry"],
+    )
+    settings.clear()  # the callers still hold it, and what follows needs its heap
+    if telemetry:
+        _telemetry(loop, telemetry, chemistry, gauge)
     if journal:
         _make_the_files_read_only()
-    if settings["lacks"]:
-        print("Packwarden: this board has no", ", ".join(settings["lacks"]))
+    if lacks:
+        print("Packwarden: this board has no", ", ".join(lacks))
 
     from bms._firmware import Firmware
 
-    return Firmware(ticker, gauge, black_box, settings["lacks"])
+    return Firmware(ticker, gauge, black_box, lacks)
 
 
 def _gauge(loop: Loop, settings: dict[str, Any], black_box: BlackBox, unloaded_mv: int) -> Gauge:
@@ -68,7 +79,13 @@ def _gauge(loop: Loop, settings: dict[str, Any], black_box: BlackBox, unloaded_m
     black_box.keepers.append(gauge)
     loop.every_step.append(gauge.count)
     loop.chores.insert(0, gauge.run)  # first, as it may want a step to itself
+    del settings["cell_model"]  # the largest of them
     _heap.give_back()
+    if not _heap.has_room_to_spare():  # for the rest, beside the code that wakes the gauge
+        for _ in range(_GAUGE_WAKES_MS):
+            if gauge.learning:
+                sleep_ms(1)
+        gauge.learning = None
     return gauge
 
 
@@ -105,16 +122,16 @@ def _power(ticker: Ticker, settings: dict[str, Any], black_box: BlackBox) -> Non
         loop.decide = Steady(loop.decisions, power).step
 
 
-def _telemetry(loop: Loop, settings: dict[str, Any], gauge: Gauge) -> None:
+def _telemetry(loop: Loop, options: dict[str, Any], chemistry: str, gauge: Gauge) -> None:
     try:
-        if settings["telemetry"]["protocol"] == "jbd":
+        if options["protocol"] == "jbd":
             from bms._telemetry.jbd import Jbd
 
-            loop.telemetry = Jbd(settings, loop, gauge)
+            loop.telemetry = Jbd(options, loop, gauge)
         else:
             from bms._telemetry.mavlink import Mavlink
 
-            loop.telemetry = Mavlink(settings, loop, gauge)
+            loop.telemetry = Mavlink(options, chemistry, loop, gauge)
     except Exception:  # protection goes on without it
         loop.warnings.put(Warn.telemetry, True)
 

@@ -17,9 +17,10 @@ _GARBAGE_BYTES = const(2048)
 _BUILT_AGAIN = const(("bms._heap", "bms._protection.faults"))
 
 _IS_SMALL = gc.mem_free() < _SMALL_BELOW_BYTES
-# For a save, in pieces. An open file takes most of the first on a Pico.
-_RESERVE_BYTES = (512, 384, 256) if _IS_SMALL else (2048, 1024, 1024)
+# For a save, in pieces that fit the heap's gaps. An open file takes most of the first on a Pico.
+_RESERVE_BYTES = (208,) * 7 if _IS_SMALL else (2048, 1024, 1024)
 _reserve: list[bytearray | None] = [None] * len(_RESERVE_BYTES)
+_is_on_reserve = False
 
 
 def begin_start() -> None:
@@ -101,15 +102,24 @@ unlocked_heap = _UnlockedHeap()
 
 def insist(action: Callable[[Any], None], argument: Any) -> None:
     """Runs `action`, and if the heap is full, runs it again in the room that was kept for this."""
+    global _is_on_reserve
     try:
-        action(argument)
-    except MemoryError:
+        try:
+            return action(argument)
+        except MemoryError:
+            pass  # out of this block, the error's own heap is free again
         for piece in range(len(_reserve)):
             _reserve[piece] = None
-        try:
-            action(argument)
-        finally:
-            _refill_reserve()
+        _is_on_reserve = True
+        action(argument)
+    finally:
+        _is_on_reserve = False
+        _refill_reserve()
+
+
+def is_on_reserve() -> bool:
+    """Whether insist() is on its second try. Whatever can wait should then."""
+    return _is_on_reserve
 
 
 def _refill_reserve() -> None:
@@ -117,7 +127,7 @@ def _refill_reserve() -> None:
         try:
             _reserve[piece] = _reserve[piece] or bytearray(_RESERVE_BYTES[piece])
         except MemoryError:
-            pass
+            return
 
 
 class _FileLock:

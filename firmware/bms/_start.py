@@ -1,9 +1,9 @@
 """Builds the least that can protect the pack, and starts it. _extras.py then adds the rest."""
 
-from time import ticks_ms
+from time import sleep_us, ticks_ms
 
 import machine
-from micropython import alloc_emergency_exception_buf, const
+from micropython import alloc_emergency_exception_buf, const, heap_lock, heap_unlock
 
 from bms import _heap
 from bms._decisions import Decisions
@@ -11,7 +11,7 @@ from bms._loop import Loop
 from bms._protection.faults import RowSet, Warn
 from bms._protection.gates import Gates
 from bms._storage import records
-from bms._ticker import Ticker
+from bms._ticker import SETTLING_US, Ticker
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from bms._storage.journal import Journal
 
 _BOOTED_WITHIN_MS = const(1500)
+_HURRIED_STEPS = const(10)
 
 
 def protect(
@@ -48,11 +49,24 @@ def protect(
     can_tell_load_removal = front_end.senses_drains or bool(settings.get("trigger"))
     just_powered = reset_cause == "power_on"
     decisions = Decisions(settings, front_end.readings, state, can_tell_load_removal, just_powered)
-    ticker = Ticker(Loop(front_end, decisions, gates, warnings), port)
 
     front_end.start()
-    ticker.run()  # it returns with the first scan in, and the gates only just on
+    ticker = Ticker(Loop(front_end, decisions, gates, warnings), port)
+    _hurry_the_first_scan(ticker.loop)
+    ticker.run()
     return ticker, settings, state, journal, front_end.readings.cells_mv[:], reset_cause
+
+
+def _hurry_the_first_scan(loop: Loop) -> None:
+    """These steps do not wait for the timer. The last of them turns the gates on."""
+    for _ in range(_HURRIED_STEPS):
+        if not loop.front_end.readings.drivable:
+            sleep_us(SETTLING_US)
+            heap_lock()
+            try:
+                loop.step(0)
+            finally:
+                heap_unlock()
 
 
 def _reset_cause() -> str:

@@ -2,7 +2,7 @@
 
 import sys
 from io import StringIO
-from time import sleep_ms, sleep_us, ticks_diff, ticks_ms, ticks_us
+from time import sleep_ms, ticks_diff, ticks_ms, ticks_us
 
 from machine import WDT
 from micropython import const, heap_lock, heap_unlock, kbd_intr, schedule
@@ -21,8 +21,7 @@ if TYPE_CHECKING:
 _PERIOD_MS = const(9)
 _STEPS_PER_EARLY_ONE = const(11)
 _EARLY_MS = const(4)  # or one more, from the end of a step
-_SETTLING_US = const(600)  # what the front end may count on between two steps
-_HURRIED_STEPS = const(10)
+SETTLING_US = const(600)  # what the front end may count on between two steps
 _MOST_LOST_MS = const(150)
 _STEPS_TO_RESTART = const(20)  # by then the restart of the front end has needed the heap again
 _WATCHDOG_MS = const(750)  # longer than a flash erase, and safe within a second
@@ -43,18 +42,10 @@ class Ticker:
         self._late_on_purpose = False
         self._until_early = _STEPS_PER_EARLY_ONE
         self._callback = self._tick  # binding it would allocate
+        every(_WATCHDOG_MS, self._callback)  # standby's callback needs the heap, which steps lock
+        self.end_stall()
 
     def run(self) -> None:
-        """Until the first scan is in, the steps do not wait for the timer."""
-        self.end_stall()
-        heap_lock()
-        try:
-            for _ in range(_HURRIED_STEPS):
-                if not self.loop.front_end.readings.drivable:
-                    sleep_us(_SETTLING_US)
-                    self.loop.step(0)
-        finally:
-            heap_unlock()
         self._ended_us = ticks_us()
         self._began_ms = ticks_ms()
         every(_PERIOD_MS, self._callback)
@@ -87,7 +78,7 @@ class Ticker:
                 kbd_intr(-1)
             began_us = ticks_us()
             # A Ctrl-C that was already pending is raised at this branch, if not before.
-            if 0 <= ticks_diff(began_us, self._ended_us) < _SETTLING_US:
+            if 0 <= ticks_diff(began_us, self._ended_us) < SETTLING_US:
                 return  # callbacks queue up behind a stall, and nothing has settled between them
             has_begun = True
             self.steps = (self.steps + 1) & 0x1FFFFFFF

@@ -1,6 +1,5 @@
 """The built image on MicroPython for the Pyboard: real Thumb-2 code, and its real heap."""
 
-import threading
 import time
 from itertools import pairwise
 
@@ -11,12 +10,11 @@ from on_either_board import (
     assert_telemetry_bears_a_flood,
     assert_the_application_writes_and_fails,
 )
-from packwarden._build.image import build_images, compile_modules
+from packwarden._build.image import compile_modules
 from packwarden._build.room import FREE_HEAP_KIB, heap_kib
 from packwarden._config.boards import load_board
 from packwarden._config.pack import load_pack
 from packwarden._config.settings import make_settings
-from packwarden._emulator.serve import Server
 from release_1.records import assert_release_1_carries_over, stored_records
 from release_2.combinations import APPLICATION as HEATER
 from release_2.combinations import COMBINATIONS, NAMES
@@ -24,6 +22,7 @@ from support import allocated_in_two_seconds, stays
 from trips import QUICK, TRIPS
 
 from .dfu import HOW_TO_GET, find_dfu
+from .serial_port import serial_port
 
 pytestmark = [pytest.mark.pyboard, pytest.mark.skipif(not find_dfu(), reason=HOW_TO_GET)]
 
@@ -189,9 +188,20 @@ for size in (256, 32, 0):
 while True:
     pass
 """
+KEEPS_HOARDING = """import time
+from bms import app
+app.wait(0)
+hoard = None
+while True:
+    try:
+        hoard = (hoard,)
+    except MemoryError:
+        time.sleep_ms(30)  # or its collections would hold the steps up, which fails safe
+"""
 STARVERS = {
     "the heater": HEATER.read_text().replace("Pin(2,", 'Pin("X12",'),
     "a full heap": HOARDS,
+    "every block that comes free": KEEPS_HOARDING,
     "status() without a pause": "import bms\nwhile True:\n    bms.status()",
     "the log without a pause": "import bms\nwhile True:\n    bms.status()\n    bms.log()",
 }
@@ -244,30 +254,11 @@ def test_a_write_at_the_prompt_is_refused_while_the_pack_is_protected(measure, t
 @pytest.fixture
 def served(measure, monkeypatch):
     """A running Pyboard on a serial port, with the fastest watchdog and the slowest flash."""
-    from .stm32f405 import UART_REPL
-
-    def with_the_rigs_repl(*arguments):
-        return [
-            image | {"boot.py": image["boot.py"].replace(b"\n", b"\n" + UART_REPL, 1)}
-            for image in build_images(*arguments)
-        ]
-
-    monkeypatch.setattr("packwarden._cli.deploy_command.build_images", with_the_rigs_repl)
     records = {name: data for name, data in stored_records().items() if name != "settings.rec"}
     pyboard = measure.boot(find_dfu(), records, cells=4, chemistry="lfp")
     pyboard.mcu.watchdog_hz, pyboard.mcu.flash_slowness = 47_000, 2
-    server, done = Server(pyboard, None, lambda _: None), threading.Event()
-    server.terminal.paced = False
-
-    def serve():
-        while not done.is_set():
-            server._run(5)
-
-    thread = threading.Thread(target=serve)
-    thread.start()
-    yield pyboard, server.port
-    done.set()
-    thread.join()
+    with serial_port(pyboard, monkeypatch) as port:
+        yield pyboard, port
 
 
 def test_deploy_recognises_it_and_keeps_its_records(served, packwarden, tmp_path):

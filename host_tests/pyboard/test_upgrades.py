@@ -2,23 +2,19 @@
 
 import csv
 import hashlib
-import io
 import json
-import threading
-from contextlib import contextmanager
 from zlib import crc32
 
 import pytest
-from packwarden._build.image import build_images
 from packwarden._config.boards import load_board
 from packwarden._config.pack import load_pack
-from packwarden._emulator.serve import Server
 from packwarden._serial import preflight
 from release_1.earlier import RELEASE_1, RELEASE_2, image_of, python_of, sources_of
 from release_1.records import stored_records
 from release_2 import records as release_2
 
 from .dfu import HOW_TO_GET, find_dfu
+from .serial_port import serial_port, with_the_rigs_repl
 
 pytestmark = [
     pytest.mark.pyboard,
@@ -75,29 +71,8 @@ def as_release_1_left_it(saves):
     return image_of(RELEASE_1, "pyboard", PACK) | backups | records_of_release_1(saves)
 
 
-def with_the_rigs_repl(files):
-    from .stm32f405 import UART_REPL  # needs Unicorn, which only `make test-pyboard` installs
-
-    return files | {"boot.py": files["boot.py"].replace(b"\n", b"\n" + UART_REPL, 1)}
-
-
-@contextmanager
-def disk_of(pyboard):
-    """Its FAT, seen from outside."""
-    from pyfatfs.PyFatFS import PyFatBytesIOFS
-
-    from .stm32f405 import DISK, DISK_SIZE
-
-    disk = io.BytesIO(pyboard.mcu._cpu.mem_read(DISK, DISK_SIZE))
-    fat = PyFatBytesIOFS(disk)
-    yield fat
-    fat.fs.flush_fat()
-    assert len(disk.getvalue()) == DISK_SIZE, "the files do not fit"
-    pyboard.mcu._cpu.mem_write(DISK, disk.getvalue())
-
-
 def write_files(pyboard, files):
-    with disk_of(pyboard) as fat:
+    with pyboard.mcu.disk() as fat:
         for place, content in files.items():
             if "/" in place:
                 fat.makedir(place.partition("/")[0], recreate=True)
@@ -117,7 +92,7 @@ def free_bytes(pyboard):
 
 def records_on(pyboard):
     present = names_on(pyboard)
-    with disk_of(pyboard) as fat:
+    with pyboard.mcu.disk() as fat:
         return {name: fat.readbytes(name) for name in RECORDS if name in present}
 
 
@@ -162,27 +137,9 @@ def boot(monkeypatch, tmp_path):
 
 @pytest.fixture
 def deploy(packwarden, monkeypatch):
-    monkeypatch.setattr(
-        "packwarden._cli.deploy_command.build_images",
-        lambda *arguments: list(map(with_the_rigs_repl, build_images(*arguments))),
-    )
-
     def run(pyboard, *more):
-        server, done = Server(pyboard, None, lambda _: None), threading.Event()
-        server.terminal.paced = False
-
-        def serve():
-            while not done.is_set():
-                server._run(5)
-
-        thread = threading.Thread(target=serve)
-        thread.start()
-        try:
-            result = packwarden("deploy", "--port", server.port, "--pack", "pack.toml", *more)
-        finally:
-            done.set()
-            thread.join()
-        server._run(50)  # for what the command typed as it left
+        with serial_port(pyboard, monkeypatch) as port:
+            result = packwarden("deploy", "--port", port, "--pack", "pack.toml", *more)
         assert "watchdog" not in [cause for _, cause in pyboard.mcu.resets]
         return result
 

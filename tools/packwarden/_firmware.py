@@ -4,6 +4,7 @@ import __future__
 
 import builtins
 import importlib
+import io
 import json
 import sys
 import traceback
@@ -24,9 +25,16 @@ _SHARED_WITH_MICROPYTHON = {
     *("array", "binascii", "collections", "errno", "gc", "io", "math", "os", "random"),
     *("re", "struct"),
 }
-# MicroPython's reads from any buffer.
+
+
+def _dump_json(value: Any, stream: Any, **options: Any) -> None:
+    text = json.dumps(value, **options)
+    stream.write(text.encode() if isinstance(stream, io.BytesIO) else text)
+
+
+# MicroPython's takes bytes as well as text.
 _JSON = SimpleNamespace(
-    dump=json.dump,
+    dump=_dump_json,
     dumps=json.dumps,
     load=json.load,
     loads=lambda text: json.loads(text if isinstance(text, str) else bytes(text)),

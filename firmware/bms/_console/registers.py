@@ -1,7 +1,6 @@
 """Decodes the front end's registers. It leaves out any that a read would clear."""
 
 from bms._console.terminal import say
-from bms._sensing import probes
 from bms._ticker import between_steps
 from micropython import const
 
@@ -43,7 +42,10 @@ def show(firmware: Firmware) -> None:
     if not layout:
         say("This front end has no registers.")
         return
-    values = between_steps(lambda: probes.registers(firmware.front_end))
+    try:
+        values = between_steps(chip.registers) if (chip := firmware.front_end.chip) else b""
+    except OSError:
+        values = b""
     if not values:
         say("The front end does not answer: it is asleep, or try bms.selftest().")
     for register, value in enumerate(values):

@@ -56,7 +56,8 @@ def _refusal(firmware: Firmware, row: int) -> str | None:
     hardware_faults -= latches.standing.has[Fault.gate_mismatch]
     if hardware_faults or not firmware.front_end.readings.drivable:
         return "its cause cannot be checked while sensing is down."
-    if limit and getattr(limit.source, limit.reading) * limit.sign > limit.trip:
+    source = presence if limit and limit.reading == "leak_ma" else decisions.readings
+    if limit and getattr(source, limit.reading) * limit.sign > limit.trip:
         return "its limit is still exceeded."
     if latch.until in ("load_removal", "new_charger") and presence.load:
         return "the load is still attached."

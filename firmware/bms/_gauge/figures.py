@@ -48,21 +48,20 @@ def of(gauge: Gauge) -> dict[str, Any]:
         usual = _middle(cells_uohm)
         if max(cells_uohm) > usual + max(usual // 2, 1_000_000 * _LEAST_JOINT_MV // capacity_mah):
             poor = cells_uohm.index(max(cells_uohm)) + 1
-    values = (
-        estimator.soc // 100 / 100,
-        min(round(2 * estimator.soc_variance**0.5) / 10, 50.0),
-        remaining_mah,
-        capacity_mah,
-        (100 * capacity_mah + estimator.design_mah // 2) // estimator.design_mah,
-        estimator.cycles,
-        forecast.seconds_to(estimator, end),
-        3600 * (capacity_mah - remaining_mah) // ma if ma > _LEAST_MA else None,
-        [uohm // 100 / 10 for uohm in cells_uohm] if all(cells_uohm) else None,
-        cells_mah[:] if all(cells_mah) else None,
-        weak,
-        None if poor == weak else poor,  # a worn cell has more resistance too
+    return dict(
+        soc_percent=estimator.soc // 100 / 100,
+        soc_error_percent=min(round(2 * estimator.soc_variance**0.5) / 10, 50.0),
+        remaining_mah=remaining_mah,
+        capacity_mah=capacity_mah,
+        health_percent=(100 * capacity_mah + estimator.design_mah // 2) // estimator.design_mah,
+        cycles=estimator.cycles,
+        time_to_empty_s=forecast.seconds_to(estimator, end),
+        time_to_full_s=3600 * (capacity_mah - remaining_mah) // ma if ma > _LEAST_MA else None,
+        cells_mohm=[uohm // 100 / 10 for uohm in cells_uohm] if all(cells_uohm) else None,
+        cells_mah=cells_mah[:] if all(cells_mah) else None,
+        weak_cell=weak,
+        poor_joint=None if poor == weak else poor,  # a worn cell has more resistance too
     )
-    return dict(zip(_KEYS, values))
 
 
 def _middle(values: list[int]) -> int:

@@ -2,7 +2,7 @@
 
 from bms._gauge.estimator import Estimator
 from bms._gauge.model import FULL, Model
-from bms._heap import Borrowed, file_lock, unlocked_heap
+from bms._heap import Borrowed, file_lock, is_on_reserve, unlocked_heap
 from bms._protection.faults import Warn
 from micropython import const
 
@@ -74,6 +74,7 @@ class Gauge:
         self.offset_ma = settings.get("offset_ma", 50)
         self._ma_ms = self._counted_ms = self._tail_s = self._last_ma = 0
         self._rest_is_new = True
+        self._cells_are_due = False
         self.event = WOKEN
         self.stored_soc = -FULL
         cells = len(readings.cells_mv)
@@ -81,7 +82,7 @@ class Gauge:
         self.cells_uohm = [0] * cells  # 0 until measured, as are the next
         self.cells_mah = [0] * cells
         self.rested_socs = [-1] * cells  # at the rest that `since_rest` counts from
-        self._first_wake: Callable[[Gauge, Estimator], None] | None = None
+        self.learning: Any = None  # that module, until its first use
         self.estimator: Estimator | None = None  # None once it has failed
         try:
             model = Model(settings["cell_model"])
@@ -96,7 +97,7 @@ class Gauge:
             del memory
             with Borrowed():
                 from bms._gauge import learning
-            self._first_wake = learning.wake  # so that no step has to wait for its import
+            self.learning = learning  # so that no step has to wait for its import
             self.estimator = estimator
         except Exception:
             self._fail()
@@ -109,7 +110,7 @@ class Gauge:
         self._ma_ms += self.readings.current_ma * elapsed_ms
 
     def run(self, _elapsed_ms: int) -> bool:
-        """Updates the estimate, or learns from an event. Returns whether it did either."""
+        """Does one of its jobs, as each takes most of a step. Returns whether any was due."""
         readings, estimator = self.readings, self.estimator
         if readings.asleep:
             self.event = WOKEN
@@ -120,7 +121,10 @@ class Gauge:
             if self._counted_ms >= _PERIOD_MS and self.event != WOKEN:
                 self._update(estimator)
                 self._ma_ms = self._counted_ms = 0
-            elif self.event and (self._first_wake or file_lock.is_free()):
+            elif self._cells_are_due:
+                self._cells_are_due = False
+                self._measure_cells(estimator.design_mah // 4)
+            elif self.event and (self.learning or file_lock.is_free()):
                 with unlocked_heap:
                     self._learn(estimator)
             else:
@@ -139,7 +143,7 @@ class Gauge:
         return (estimator.soc + 5000) // 10_000 if estimator else -1
 
     def store(self, state: dict[str, Any]) -> None:
-        if not self.estimator:
+        if not self.estimator or is_on_reserve():
             return
         try:
             with Borrowed():
@@ -159,7 +163,7 @@ class Gauge:
         self.board.keep(estimator.soc)
         estimator.model.set_temperature(readings.cell_dc)
         estimator.update(readings.lowest_mv, readings.scan_ma, ma_ms, elapsed_ms)
-        self._measure_cells(estimator.design_mah >> 2)
+        self._cells_are_due = True
 
         # Full is the end of a charge: the voltage is up, and the current has tailed off.
         tailing = readings.lowest_mv >= self.full_mv and estimator.slow_uv > 0
@@ -193,16 +197,13 @@ class Gauge:
     def _learn(self, estimator: Estimator) -> None:
         estimator.model.set_temperature(self.readings.cell_dc)
         try:
-            if self.event == WOKEN and self._first_wake:
-                wake = self._first_wake
-            else:
+            learning, self.learning = self.learning, None
+            if not learning:
                 with Borrowed():
                     from bms._gauge import learning
-                wake = learning.wake
-            self._first_wake = None
             if self.event == WOKEN:
                 self._ma_ms = self._counted_ms = 0
-                wake(self, estimator)
+                learning.wake(self, estimator)
             elif self.event == FILLED:
                 learning.filled(self, estimator)
             else:

@@ -6,7 +6,7 @@ from micropython import const
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from typing import Any, Callable
+    from typing import Any
 
     from bms._protection.presence import Presence
     from bms._sensing.readings import Readings
@@ -22,11 +22,9 @@ _VOLTAGE_RULES = const(("charge_pause", "recharge"))
 class Latch:
     """One fault that outlives a reset: how long it has stood, and how often it has come back."""
 
-    def __init__(self, until: str, rule: Callable[..., bool], delay_ms: int) -> None:
-        self.until = until  # the name of its rule
-        self.rule = rule
+    def __init__(self, until: str, delay_ms: int) -> None:
+        self.until = until  # the name of its rule in Releases
         self.delay_ms = delay_ms
-        self.is_unrecovered = False  # Limits saw its reading past the release level in this scan
         self.trips = 0  # in a row
         self.stood_ms = 0  # since the latest trip, and 0 once it is released
         self.pause_ms: int | None = None  # what a rule that retries has chosen to wait for
@@ -55,6 +53,8 @@ class Latches:
         self.releases = Releases(settings, readings, presence)
         self.standing = RowSet(Fault.names)
         self.unlogged = RowSet(Fault.names)  # new trips, until the black box takes them
+        # By row: Limits saw its reading past the release level in this scan.
+        self.is_unrecovered = bytearray(len(table))
         self.hold = Hold("a fault stands")
         self.charge_is_forbidden = False  # by any fault but gate_mismatch
         self.unreviewed_ms = 0  # the time since the last review
@@ -77,7 +77,7 @@ class Latches:
             if until == "load_removal" and not can_tell_load_removal:
                 until = "three_retries"
             delay_ms = settings["limits"].get(name, (0, 0))[1]
-            self.by_row[row] = Latch(until, getattr(self.releases, until), delay_ms)
+            self.by_row[row] = Latch(until, delay_ms)
 
         # What stood before the reset. Releases 1 and 2 kept one count of retries for all faults.
         trips, retries = state.get("trips", {}), state.pop("retries", 0)
@@ -108,7 +108,7 @@ class Latches:
             latch.stood_ms = -self.unreviewed_ms
             latch.pause_ms = None
             latch.calm_ms = 0
-            latch.is_unrecovered = self._remembers_trips = True
+            self.is_unrecovered[row] = self._remembers_trips = True
 
     def release(self, row: int) -> None:
         self._put(row, False)
@@ -126,11 +126,11 @@ class Latches:
             latch = self.by_row[row]
             if self.standing.has[row]:
                 latch.stood_ms = min(latch.stood_ms + elapsed_ms, _LONGEST_MS)
-                if latch.rule(latch) and not latch.is_unrecovered:
+                if self._ask_the_rule(latch) and not self.is_unrecovered[row]:
                     self.release(row)
-                latch.is_unrecovered = False
+                self.is_unrecovered[row] = False
             elif latch.trips:
-                latch.rule(latch)  # only for its bookkeeping: it may forget the trips sooner
+                self._ask_the_rule(latch)  # for its bookkeeping: it may forget the trips sooner
                 latch.calm_ms += elapsed_ms if paths_on & self.opens[row] else 0
                 is_voltage = latch.until in _VOLTAGE_RULES
                 if latch.calm_ms - latch.delay_ms >= (
@@ -140,6 +140,9 @@ class Latches:
             else:
                 continue
             self._remembers_trips = True
+
+    def _ask_the_rule(self, latch: Latch) -> bool:
+        return getattr(Releases, latch.until)(self.releases, latch)  # a bound one would allocate
 
     def _put(self, row: int, stands: bool) -> None:
         self.standing.put(row, stands)

@@ -46,10 +46,9 @@ class _Timer:
 class Limit(_Timer):
     """`trip` and `release` are stored times `sign`, so that past the limit is always greater."""
 
-    def __init__(self, row: int, fault: dict[str, Any], levels: Any, source: object) -> None:
+    def __init__(self, row: int, fault: dict[str, Any], levels: Any) -> None:
         trip, delay_ms, release = levels
         super().__init__(row, delay_ms + 1)  # whole milliseconds can add up to one too many
-        self.source = source  # the object that has the reading
         self.reading = reading = fault["reading"]
         self.sign = sign = -1 if fault["trips"] == "below" else 1
         self.trip = trip * sign
@@ -70,9 +69,11 @@ class Limits:
         self.readings = readings
         self.presence = presence
         self.latches = latches
-        self.of_current: list[Limit] = []  # judged in every step
+        self._of_current: list[Limit] = []  # judged in every step
+        self._of_leaks: list[Limit] = []  # likewise
         self.of_scans: list[Limit] = []  # voltages and temperatures
-        self.by_row: dict[int, Limit] = {}  # both kinds
+        kinds = {"current_ma": self._of_current, "leak_ma": self._of_leaks}
+        self.by_row: dict[int, Limit] = {}  # all kinds
         self._of_hardware: list[_Timer] = []
         for row, fault in enumerate(table):
             if fault["until"] == "repair":
@@ -84,14 +85,13 @@ class Limits:
                 # The settings are older than this row.
                 levels = fault["level"], fault["delay_ms"], fault.get("release")
             if levels:
-                limit = Limit(row, fault, levels, presence if reading == "leak_ma" else readings)
+                limit = Limit(row, fault, levels)
                 self.by_row[row] = limit
-                (self.of_current if reading.endswith("_ma") else self.of_scans).append(limit)
+                kinds.get(reading, self.of_scans).append(limit)
 
         # Within these, and with no timer running, no limit on the current needs a look.
-        limits = [limit for limit in self.of_current if limit.source is readings]
-        self.most_discharge_ma = min([limit.trip for limit in limits if limit.sign < 0])
-        self.most_charge_ma = min([limit.trip for limit in limits if limit.sign > 0])
+        self.most_discharge_ma = min([limit.trip for limit in self._of_current if limit.sign < 0])
+        self.most_charge_ma = min([limit.trip for limit in self._of_current if limit.sign > 0])
         self.timing_current = self.timing_scans = self.timing_hardware = False
         self._first_scan = True
         self.exceeded = 0  # the paths with a voltage or temperature that has yet to trip
@@ -107,9 +107,11 @@ class Limits:
 
         calm = -self.most_discharge_ma <= readings.current_ma <= self.most_charge_ma
         if not calm or readings.clipped or self.presence.leak_ma or self.timing_current:
-            self.timing_current = self._time(self.of_current, readings.clipped, elapsed_ms, False)
+            clipped = readings.clipped
+            self.timing_current = self._time(self._of_current, readings, clipped, elapsed_ms)
+            self.timing_current |= self._time(self._of_leaks, self.presence, clipped, elapsed_ms)
         if readings.scanned or self.timing_scans:
-            self.timing_scans = self._time(self.of_scans, 0, elapsed_ms, self._first_scan)
+            self.timing_scans = self._time(self.of_scans, readings, 0, elapsed_ms)
         if readings.scanned:
             self._first_scan = False
             self.exceeded = 0
@@ -118,18 +120,19 @@ class Limits:
         # A path that is on rides out a limit's delay. One that is off stays off.
         self.hold.paths = self.exceeded & ~paths_on
 
-    def _time(self, limits: list[Limit], clipped: int, elapsed_ms: int, at_once: bool) -> bool:
-        """Returns whether any timer is running."""
+    def _time(self, limits: list[Limit], source: object, clipped: int, elapsed_ms: int) -> bool:
+        """`source` has their readings. Returns whether any timer is running."""
         latches = self.latches
+        at_once = self._first_scan and limits is self.of_scans
         timing = False
         for limit in limits:
-            value = getattr(limit.source, limit.reading) * limit.sign
+            value = getattr(source, limit.reading) * limit.sign
             over = value > limit.trip or (value > 0 and clipped == limit.sign)
             if not (over or limit.holds or limit.wound_ms):
                 continue
             if latches.standing.has[limit.row] or latches.standing.count_of(limit.blinded_by):
                 if over:
-                    latches.by_row[limit.row].is_unrecovered = True
+                    latches.is_unrecovered[limit.row] = True
             elif limit.expired(over, elapsed_ms) or (over and at_once):
                 latches.trip(limit.row)
             else:
@@ -156,7 +159,7 @@ class Limits:
             )
             # One good scan is not enough: a sensor that has just failed is found out by the next.
             if unrecovered or limit.was_unrecovered:
-                latches.by_row[limit.row].is_unrecovered = True
+                latches.is_unrecovered[limit.row] = True
             limit.was_unrecovered = unrecovered
 
     def _time_hardware(self, elapsed_ms: int) -> None:

@@ -1,6 +1,6 @@
 """Keeps the latches, a bounded log of trips and lifetime figures across sleep and reset."""
 
-from bms._heap import file_lock, insist, unlocked_heap
+from bms._heap import file_lock, insist, is_on_reserve, unlocked_heap
 from bms._protection.faults import Fault, Warn
 from bms._storage import records
 from micropython import const
@@ -58,6 +58,10 @@ class BlackBox:
         state["boots"] += 1
         state.setdefault("writes_left", _MOST_WRITES)
         state.setdefault("latched", [])
+        # Now, as the first save may have no heap for the state to grow in
+        state["format"] = records.FORMAT
+        for keeper in self.keepers:
+            keeper.store(state)
         state.setdefault("counts", {})
         state.setdefault("warned_at_s", {})  # when each warning last stood, by "awake_s"
         self.extremes = state.setdefault("extremes", {})
@@ -229,6 +233,9 @@ class BlackBox:
                 unlogged.put(row, False)
                 self._has_trip = True
         self._faults_are_noted = True
+        # By the next step, the application may have taken what is left of the reserve.
+        if self._has_new_latch and is_on_reserve() and self.flash.make_way():
+            self._save_within_the_budget()
 
     def _note_warnings(self) -> None:
         warned_at_s, now_s = self.state["warned_at_s"], self.state["awake_s"]

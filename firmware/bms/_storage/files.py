@@ -31,13 +31,17 @@ def append(waiting: list[dict[str, Any]]) -> None:
 def _write(name: str, mode: str, waiting: list[dict[str, Any]]) -> None:
     try:
         with open(ROOT + name, mode) as file:
+
+            def put(piece: bytes) -> None:
+                if file.write(piece) != len(piece):  # as FAT says that it is full
+                    raise OSError(_ENOSPC)
+
             if mode == "ab":
-                file.write(b"\n")  # which ends whatever a power cut left half written
+                put(b"\n")  # which ends whatever a power cut left half written
             for record in waiting:
-                for piece in records.pieces(record):
-                    if file.write(piece) != len(piece):  # as FAT says that it is full
-                        raise OSError(_ENOSPC)
-                file.write(b"\n")
+                put(records.head_and_length(record)[0])
+                records.write_body(record, put)
+                put(b"\n")
     except OSError as error:
         if error.args[0] != _ENOSPC or records.size(OLD_LOG) < 0:
             raise

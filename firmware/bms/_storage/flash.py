@@ -2,7 +2,7 @@
 
 from time import ticks_diff, ticks_ms
 
-from bms._heap import file_lock
+from bms._heap import file_lock, is_on_reserve
 from bms._protection.faults import CHARGE, DISCHARGE, PRECHARGE
 from micropython import const
 
@@ -41,13 +41,21 @@ class Flash:
         current_is_due = just_on or on & PRECHARGE or self.readings.unsettled
         return self.presence.rest_ms >= quiet_ms and not current_is_due and file_lock.is_free()
 
+    def make_way(self) -> bool:
+        """For a write that cannot wait: with discharge off already, it turns charge off too."""
+        if self.gates.on & DISCHARGE or not file_lock.is_free():
+            return False
+        self.gates.drive(0)
+        return True
+
     def write_costs_a_path(self) -> bool:
         return self._is_slow and self.gates.on != 0
 
     def __enter__(self) -> None:
         if self._is_slow:
             self.gates.drive(0)
-        self.ticker.begin_stall(self._is_slow)
+        # On the last of the heap, a write spends up to a second on collections.
+        self.ticker.begin_stall(self._is_slow or (is_on_reserve() and not self.gates.on))
 
     def __exit__(self, _kind: object, _error: object, _traceback: object) -> None:
         self.ticker.end_stall()

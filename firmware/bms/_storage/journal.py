@@ -50,14 +50,17 @@ class Journal:
 
     def add(self, at: int, name: str, record: dict[str, Any]) -> int:
         """Returns where the entry ends."""
-        length = sum(map(len, records.pieces(record, _WORD)))
+        head, length = records.head_and_length(record, _WORD)
         if at + _WORD + length > len(self.sector.memory):
             raise OSError(_ENOSPC)
-        self.sector.program(at, tag(length + records.KINDS.index(name)))
-        at += _WORD
-        for piece in records.pieces(record, _WORD):
+
+        def put(piece: bytes) -> None:
+            nonlocal at
             self.sector.program(at, piece)
             at += len(piece)
+
+        put(tag(length + records.KINDS.index(name)) + head)
+        records.write_body(record, put, _WORD)
         return at
 
     def tidy(self) -> None:

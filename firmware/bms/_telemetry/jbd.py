@@ -32,13 +32,13 @@ _FREEZING_DK = const(2731)
 
 
 class Jbd(Line):
-    def __init__(self, settings: dict[str, Any], loop: Loop, gauge: Gauge) -> None:
-        options = settings["telemetry"]
+    def __init__(self, options: dict[str, Any], loop: Loop, gauge: Gauge) -> None:
         super().__init__(options, loop)
         self.gauge = gauge
         self._name = options["name"].encode()
         self._constants = dict(options["registers"])
-        self._has_fet, self._has_cell = "fet_thermistor" in settings, "cell_thermistor" in settings
+        channels = loop.front_end.board.ANALOG
+        self._has_fet, self._has_cell = "fet_thermistor" in channels, "cell_thermistor" in channels
         self._heard = bytearray(_HEARD_A_STEP)
         self._last_three = self._left = self._sum = self._request = 0
         self._asked = 0  # the last three requests that await a reply, in 10 bits each

@@ -64,13 +64,12 @@ def _checksum(frame: object, end: int) -> int:
 
 
 class Mavlink(Line):
-    def __init__(self, settings: dict[str, Any], loop: Loop, gauge: Gauge) -> None:
-        options = settings["telemetry"]
+    def __init__(self, options: dict[str, Any], chemistry: str, loop: Loop, gauge: Gauge) -> None:
         super().__init__(options, loop)
         self.gauge = gauge
         self._system, self._component, self._battery = options["ids"]
-        self.chemistry = _LIFE if settings["chemistry"] == "lfp" else _LION
-        self._has_cell = "cell_thermistor" in settings
+        self.chemistry = _LIFE if chemistry == "lfp" else _LION
+        self._has_cell = "cell_thermistor" in loop.front_end.board.ANALOG
         self._since_ms = self._frames = self._end = self._next_end = self._halving = 0
 
     def _listen(self, elapsed_ms: int) -> None:

@@ -32,21 +32,24 @@ _ARCHIVED = ("bms/", "lib/")
 # Spare heap: to start with everything compressed, and to use a compressed console freely
 _DECOMPRESSOR_KIB = 1.5
 _AMPLE_KIB = 6
-# When these load, there is no heap left for a decompressor.
-_PLAIN_ON_A_TIGHT_HEAP = ("bms/_console/selftest", "bms/_telemetry/mavlink", "bms/_firmware")
-_OPTIONAL = ("bms/_protection/words.mpy", "bms/_steady.mpy")  # the advice, and a short cut
+# When these load, there is no heap left for a decompressor: most load beside another.
+_PLAIN_ON_A_TIGHT_HEAP = (
+    *("bms/_console/selftest", "bms/_console/terminal", "bms/_sensing/probes"),
+    *("bms/_storage/reader", "bms/_gauge/forecast", "bms/_gauge/curve"),
+    *("bms/_telemetry/mavlink", "bms/_firmware"),
+)
+_ADVICE = "bms/_protection/words.mpy"
+_ROOMY_KIB = 128  # with less heap, the firmware does not load its short cut
 
 
 def build_image(board: Board, pack: Pack, app: Path | None = None) -> dict[str, bytes]:
     """File contents by their place, for a board that may still hold release 1's records."""
-    images = build_images(board, pack, app)
-    if (
-        app
-        or spare_heap_kib(board, compile_modules(board), make_settings(pack, board)) < _AMPLE_KIB
-    ):
-        return images[0]
-    # The one after the best gives up only some speed at the console.
-    return images[0] if has_room_for_records(images[0], board) else images[:2][-1]
+    best, *smaller = build_images(board, pack, app)
+    if app or not smaller or has_room_for_records(best, board):
+        return best
+    # The next has a compressed console, which needs heap to spare.
+    spare_kib = spare_heap_kib(board, compile_modules(board), make_settings(pack, board))
+    return smaller[0] if spare_kib >= _AMPLE_KIB else best
 
 
 def build_images(board: Board, pack: Pack, app: Path | None = None) -> list[dict[str, bytes]]:
@@ -57,25 +60,31 @@ def build_images(board: Board, pack: Pack, app: Path | None = None) -> list[dict
         modules[APP] = _compile(app_source(app).encode(), app.name, (_arch_flag(board),))
     # An application may be on the board already, so its helpers always go with it.
     absent = unused(settings, app=True)
+    if board.room.heap_kib < _ROOMY_KIB:
+        absent += ("bms/_steady",)
     needed = {place: code for place, code in modules.items() if not place.startswith(absent)}
 
     def squeezed(chosen: Callable[[str], bool], without: tuple[str, ...] = ()) -> dict[str, bytes]:
         return {
             place: compressed(code) if place.startswith(_ARCHIVED) and chosen(place) else code
             for place, code in needed.items()
-            if place not in without
+            if not place.startswith(without)
         }
 
     # A running board has little heap to decompress in, so what it loads then comes last.
     choices = [
         modules,
-        squeezed(lambda place: not loads_late(place)),
-        squeezed(lambda place: not loads_late(place) or "_console" in place),
+        squeezed(lambda place: not loads_late(place, bool(app))),
+        squeezed(lambda place: not loads_late(place, bool(app)) or "_console" in place),
     ]
     spare_kib = spare_heap_kib(board, modules, settings)
-    if spare_kib >= _DECOMPRESSOR_KIB:
-        plain = () if spare_kib >= _AMPLE_KIB else _PLAIN_ON_A_TIGHT_HEAP
-        choices.append(squeezed(lambda place: not place.startswith(plain), without=_OPTIONAL))
+    if spare_kib >= _AMPLE_KIB:
+        choices.append(squeezed(lambda place: True, without=(_ADVICE,)))
+    elif spare_kib >= _DECOMPRESSOR_KIB:  # and so too little to add an application
+        without = (_ADVICE, *unused(settings, bool(app)))
+        choices.append(
+            squeezed(lambda place: not place.startswith(_PLAIN_ON_A_TIGHT_HEAP), without)
+        )
     images = [_image(board, choice, settings) for choice in choices]
     fitting = [image for image in images if files_kib(image, board) <= board.room.files_kib]
     refuse_what_does_not_fit(board, modules, (fitting or images)[-1], settings)

@@ -8,7 +8,7 @@ from .._config.boards import Board
 from .._errors import InputError
 from .app import APP
 
-FREE_HEAP_KIB = 5  # what bms.status() needs. A save has room set aside for it.
+FREE_HEAP_KIB = 4.5  # what bms.status() needs. A save has room set aside for it.
 
 # Measured by `make test-pyboard`, which fails if they come to promise too much.
 _HEAP_PER_CODE_BYTE = 1.5
@@ -18,11 +18,16 @@ _RECORDS_KIB = 11.5  # one full file of the log, the state and its replacement, 
 _SECTOR_BYTES = 512
 # What a small heap holds only while it is in use
 _FOR_THE_START = ("bms/_start", "bms/_extras", "bms/_protection/table")
-_LOADED_LAST = ("bms/_telemetry/", "bms/_firmware", "bms/app", "bms/_app/")
+_LOADED_LAST = (
+    *("bms/_control/balancer", "bms/_control/power", "bms/_control/sleeper"),
+    *("bms/_telemetry/", "bms/_firmware"),
+)
+_FOR_AN_APPLICATION = ("bms/app", "bms/_app/")
 _BORROWED = (
     *_FOR_THE_START,
     *("bms/_status", "bms/_control/advised", "bms/_halt", "bms/_console/", "bms/_protection/words"),
-    *("bms/_sensing/probes", "bms/_app/own_files", "bms/_storage/reader", "bms/_storage/upkeep"),
+    *("bms/_sensing/probes", "bms/_app/own_files"),
+    *("bms/_storage/reader", "bms/_storage/upkeep"),
     *(f"bms/_gauge/{name}" for name in ("curve", "figures", "forecast", "learning", "memory")),
 )
 
@@ -53,8 +58,10 @@ def unused(settings: Mapping[str, Any], app: bool = False) -> tuple[str, ...]:
     return tuple(module for used, *modules in features if not used for module in modules)
 
 
-def loads_late(place: str) -> bool:
+def loads_late(place: str, app: bool) -> bool:
     """Whether a small heap loads this when it has little room to spare."""
+    if place.startswith(_FOR_AN_APPLICATION):
+        return app
     return place.startswith(_BORROWED + _LOADED_LAST) and not place.startswith(_FOR_THE_START)
 
 

@@ -130,7 +130,10 @@ def _charge_end(pack: Pack) -> list[int] | None:
 
 
 def encode(record: dict[str, Any]) -> bytes:
-    return b"".join(pure("_storage.records").pieces(dict(record))) + b"\n"
+    records, line = pure("_storage.records"), dict(record)
+    pieces = [records.head_and_length(line)[0]]
+    records.write_body(line, pieces.append)
+    return b"".join(pieces) + b"\n"
 
 
 def decode(line: bytes) -> dict[str, Any] | None:

@@ -37,4 +37,5 @@ class ReplBench(Bench):
         return printed
 
     def evaluate(self, expression: str) -> Any:
-        return ast.literal_eval(self.execute(f"import bms\nprint(repr({expression}))"))
+        # In a list it is printed as repr() would, with no long string on the board's heap.
+        return ast.literal_eval(self.execute(f"import bms\nprint([{expression}])"))[0]

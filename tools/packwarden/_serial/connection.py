@@ -98,7 +98,8 @@ class Connection:
         return str(output.decode(errors="replace"))
 
     def evaluate(self, expression: str, preamble: str = "") -> Any:
-        output = self.execute(f"import json\n{preamble}\nprint(json.dumps({expression}))")
+        # Not dumps(): a small heap may have no room for the whole text.
+        output = self.execute(f"import json, sys\n{preamble}\njson.dump({expression}, sys.stdout)")
         try:
             return json.loads(output.splitlines()[-1])
         except (ValueError, IndexError):
