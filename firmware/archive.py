@@ -52,29 +52,29 @@ def mount() -> None:
 class _Archive:
     def __init__(self, file: Any) -> None:
         global _entries
-        self._file = file
+        self.file = file
         count = int.from_bytes(file.read(2), "big")
-        self._keys = file.read(4 * count)
+        self.keys = file.read(4 * count)
         _entries = file.read(_ENTRY_BYTES * count)
 
-    def mount(self, _readonly: bool, _format: bool) -> None:
+    def mount(self, readonly: bool, mkfs: bool) -> None:
         pass
 
     def umount(self) -> None:
-        self._file.close()
+        self.file.close()
 
-    def ilistdir(self, _path: str) -> Any:
+    def ilistdir(self, path: str) -> Any:
         return iter(())  # so that a recursive copy or delete passes it by
 
-    def statvfs(self, _path: str) -> tuple[int, ...]:
+    def statvfs(self, path: str) -> tuple[int, ...]:
         return (0,) * 10
 
     def stat(self, path: str) -> tuple[int, ...]:
         return _FOLDER_STAT if self._find(path)[4:6] == b"\0\0" else _FILE_STAT
 
-    def open(self, path: str, _mode: str) -> io.IOBase:
+    def open(self, path: str, mode: str) -> io.IOBase:
         entry = self._find(path)
-        file, start = self._file, int.from_bytes(entry[:4], "big")
+        file, start = self.file, int.from_bytes(entry[:4], "big")
         file.seek(start)
         crc = 0
         length = int.from_bytes(entry[4:6], "big")
@@ -91,34 +91,34 @@ class _Archive:
         return _Module(file, is_compressed)
 
     def _find(self, path: str) -> bytes:
-        at = self._keys.find(crc32(path.encode()).to_bytes(4, "big"))
+        at = self.keys.find(crc32(path.encode()).to_bytes(4, "big"))
         if at & 3:  # -1 too
             raise OSError(_ENOENT)
         at = at // 4 * _ENTRY_BYTES
         if _entries:
             return _entries[at : at + _ENTRY_BYTES]
-        self._file.seek(2 + len(self._keys) + at)
-        return self._file.read(_ENTRY_BYTES)
+        self.file.seek(2 + len(self.keys) + at)
+        return self.file.read(_ENTRY_BYTES)
 
 
 class _Module(io.IOBase):
     """MicroPython runs timers only at branches, so these let steps run while a module loads."""
 
     def __init__(self, stream: Any, is_compressed: bool) -> None:
-        self._stream = stream
-        self._is_compressed = is_compressed
+        self.stream = stream
+        self.is_compressed = is_compressed
 
     def readinto(self, buffer: bytearray) -> int:
-        if self._is_compressed:
+        if self.is_compressed:
             from deflate import DeflateIO
 
             # A module can point just past its table of names, and so keep what lies there. With
             # no garbage below the decompressor, that is never the decompressor.
             gc.collect()
-            self._stream, self._is_compressed = DeflateIO(self._stream), False
-        return self._stream.readinto(buffer) if self._stream else 0
+            self.stream, self.is_compressed = DeflateIO(self.stream), False
+        return self.stream.readinto(buffer) if self.stream else 0
 
-    def ioctl(self, request: int, _argument: int) -> int:
-        if request == _CLOSE:
-            self._stream = None  # a stale pointer to this must not keep a decompressor on the heap
-        return _BUFFER_BYTES if request == _GET_BUFFER_SIZE else 0
+    def ioctl(self, cmd: int, arg: int) -> int:
+        if cmd == _CLOSE:
+            self.stream = None  # a stale pointer to this must not keep a decompressor on the heap
+        return _BUFFER_BYTES if cmd == _GET_BUFFER_SIZE else 0

@@ -100,18 +100,18 @@ unlocked_heap = _UnlockedHeap()
 """Within a step, `with unlocked_heap:` goes around anything that allocates."""
 
 
-def insist(action: Callable[[Any], None], argument: Any) -> None:
+def insist(action: Callable[[Any], None], arg: Any) -> None:
     """Runs `action`, and if the heap is full, runs it again in the room that was kept for this."""
     global _is_on_reserve
     try:
         try:
-            return action(argument)
+            return action(arg)
         except MemoryError:
             pass  # out of this block, the error's own heap is free again
         for piece in range(len(_reserve)):
             _reserve[piece] = None
         _is_on_reserve = True
-        action(argument)
+        action(arg)
     finally:
         _is_on_reserve = False
         _refill_reserve()
@@ -171,14 +171,14 @@ class Borrowed:
     def __enter__(self) -> None:
         file_lock.__enter__()
 
-    def __exit__(self, kind: object, error: object, traceback: object) -> None:
+    def __exit__(self, _kind: object, _error: object, _traceback: object) -> None:
         try:
             if self._kept:
                 for name in [name for name in sys.modules if name not in self._kept]:
                     if name.startswith("bms."):
                         _unload(name)
         finally:
-            file_lock.__exit__(kind, error, traceback)
+            file_lock.__exit__(None, None, None)
 
 
 def _unload(name: str) -> None:

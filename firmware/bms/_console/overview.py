@@ -9,46 +9,32 @@ if TYPE_CHECKING:
 
 
 def show(status: dict[str, Any]) -> None:
-    say("state     ", status["state"], status["reason"] or "")
+    _row("state", status["state"], status["reason"] or "")
     if status["state"] == "protecting":
         cells_mv = status["cells_mv"]
-        say("cells     ", *cells_mv + ["mV, spread", max(cells_mv) - min(cells_mv)])
-        say(
-            "current   ",
-            level("_ma", status["current_ma"]),
-            "or more" if status["current_clipped"] else "",
-        )
+        _row("cells", *cells_mv + ["mV, spread %d" % (max(cells_mv) - min(cells_mv))])
+        _row("current", level("_ma", status["current_ma"]), "or more" * status["current_clipped"])
         for part in ("cell", "fet"):
             if status[part + "_temperature_c"] is not None:
-                say("%-10s %.1f C" % (part + " temp", status[part + "_temperature_c"]))
+                _row(part + " temp", "%.1f C" % status[part + "_temperature_c"])
         if status["soc_percent"] is not None:
-            say(
-                "gauge      %.0f %% (give or take %.0f), %d of %d mAh, %d cycles"
-                % (
-                    status["soc_percent"],
-                    status["soc_error_percent"],
-                    status["remaining_mah"],
-                    status["capacity_mah"],
-                    status["cycles"],
-                )
-            )
-        say(
-            "would like up to %s out, and %s in to %.2f V"
-            % (
-                level("_ma", status["discharge_limit_ma"]),
-                level("_ma", status["charge_limit_ma"]),
-                status["charge_limit_mv"] / 1000,
-            )
-        )
+            keys = ("soc_percent", "soc_error_percent", "remaining_mah", "capacity_mah", "cycles")
+            line = "%.0f %% (give or take %.0f), %d of %d mAh, %d cycles"
+            _row("gauge", line % tuple(map(status.get, keys)))
+        out, in_ = (level("_ma", status[path + "_limit_ma"]) for path in ("discharge", "charge"))
+        volts = status["charge_limit_mv"] / 1000
+        say("would like up to %s out, and %s in to %.2f V" % (out, in_, volts))
         for key in ("weak_cell", "poor_joint"):
             if status[key]:
-                say("%-10s cell" % key.replace("_", " "), status[key])
-        say("balancing ", *status["balancing"] or ["none"])
+                _row(key.replace("_", " "), "cell", status[key])
+        _row("balancing", *status["balancing"] or ["none"])
     for path in ("discharge", "charge"):
         why = status.get(path + "_off_because")
-        say(
-            "%-10s" % path, "on" if status[path + "_on"] else "off" + (", as " + why if why else "")
-        )
+        _row(path, "on" if status[path + "_on"] else "off, as " + why if why else "off")
+
+
+def _row(label: str, *values: object) -> None:
+    say("%-10s" % label, *values)
 
 
 def about_faults(status: dict[str, Any]) -> dict[str, Any]:

@@ -23,18 +23,24 @@ _FIELDS = {
     ),
     "ht32f61630": ("SLP EXT_WK EN_S -:2 B:3", "CB8 CB7 CB6 CB5 CB4 CB3 CB2 CB1"),
 }
+_MEANINGS = const(
+    (
+        ("ISCE", ("OFF", "armed", "OFF", "OFF")),
+        ("IAR", ("x10", "x50")),
+        ("OTDTH", ("85 C", "100 C", "125 C", "150 C")),
+    )
+)
+_SCALES = const((("SC", 50, 50, "mV"), ("TD", 0, 32, "us")))  # at 0, for each step, and the unit
 
 
 def _meaning(name: str, value: int) -> str:
-    if name == "ISCE":
-        return "(armed)" if value == 1 else "(OFF)"
-    if name == "IAR":
-        return "(x%d)" % (50 if value else 10)
-    if name == "SC":
-        return "(%d mV)" % (50 + 50 * value)
-    if name == "TD":
-        return "(%d us)" % (32 * value)
-    return "(%d C)" % (85, 100, 125, 150)[value] if name == "OTDTH" else ""
+    for field, meanings in _MEANINGS:
+        if field == name:
+            return meanings[value]
+    for field, least, step, unit in _SCALES:
+        if field == name:
+            return str(least + step * value) + " " + unit
+    return ""
 
 
 def show(firmware: Firmware) -> None:
@@ -56,5 +62,6 @@ def show(firmware: Firmware) -> None:
             below -= int(width or 1)
             bits = (value >> below) % (1 << int(width or 1))
             if name != "-":
-                fields.append("%s=%d%s" % (name, bits, _meaning(name, bits)))
+                meaning = _meaning(name, bits)
+                fields.append("%s=%d%s" % (name, bits, meaning and "(%s)" % meaning))
         say("REG%02d 0x%02X " % (register, value), *fields)

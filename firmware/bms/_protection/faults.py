@@ -15,20 +15,25 @@ TYPE_CHECKING = const(False)
 class _Rows:
     """A table's rows by name, so that Fault.cell_overvoltage is 0."""
 
-    def __init__(self, names: list[str]) -> None:
-        for row, name in enumerate(names):
-            setattr(self, name, row)
-        # Slicing finds the one copy of each name that MicroPython now keeps.
-        self.names = [name[:] for name in names]
+    names: list[str]
 
     if TYPE_CHECKING:
 
         def __getattr__(self, name: str) -> int: ...
 
 
-Fault = _Rows([str(row["name"]) for row in FAULTS])
-Warn = _Rows(list(WARNINGS))
-del FAULTS, WARNINGS  # only the start needs the rest of the table
+def _numbered(names: list[str]) -> _Rows:
+    rows = _Rows()
+    for row, name in enumerate(names):
+        setattr(rows, name, row)
+    # Slicing finds the one copy of each name that MicroPython now keeps.
+    rows.names = [name[:] for name in names]
+    return rows
+
+
+Fault = _numbered([str(row["name"]) for row in FAULTS])
+Warn = _numbered(list(WARNINGS))
+del FAULTS, WARNINGS, _numbered  # only the start needs these
 
 
 def path_of(name: str) -> int:

@@ -215,11 +215,11 @@ class BlackBox:
         with self.flash:
             self.store.tidy()
 
-    def _try(self, method: Callable[..., None]) -> None:
+    def _try(self, action: Callable[..., None]) -> None:
         """Calls a method that allocates. It is passed unbound, as binding it would allocate too."""
         with unlocked_heap:
             try:
-                insist(method, self)
+                insist(action, self)
             except (OSError, MemoryError, RuntimeError) as error:  # the last is a full stack
                 self.warnings.put(Warn.storage, True)
                 self._retry_at_s = self._uptime_s + (_RETRY_S if isinstance(error, OSError) else 1)

@@ -32,7 +32,7 @@ ROOT = os.getcwd().rstrip("/") + "/"  # a chdir at the REPL must not move the fi
 
 # Each value is written out here first, so that a save needs only crumbs of the heap.
 _text = BytesIO()
-_text.write(bytes(352))
+_text.write(bytes(320))
 
 
 def size(name: str) -> int:

@@ -104,20 +104,20 @@ class Jbd(Line):
     def _put_basics(self) -> int:
         readings, frame, gauge = self.readings, self._frame, self.gauge
         on = self.loop.gates.on
+        pack_cv = max(sum(readings.cells_mv) + 5, 0) // 10
         current_ca = min(max((readings.current_ma + 5) // 10, -32767), 32767)
-        pack_into(">Hh", frame, 4, max(sum(readings.cells_mv) + 5, 0) // 10, current_ca)
-        charge = gauge.known()
-        if charge:
+        remaining = full = cycles = 0
+        if charge := gauge.known():
             remaining, full = charge.remaining_mah() // 10, charge.capacity_mah // 10
-            pack_into(">HHH", frame, 8, remaining, full, charge.cycles & 0xFFFF)
-        else:
-            pack_into(">HHH", frame, 8, 0, 0, 0)
-        faults = self._fault_mask()
-        pack_into(">HHHH", frame, 14, 0, self.loop.front_end.balance, 0, faults)
+            cycles = charge.cycles & 0xFFFF
         fets = (1 if on & CHARGE else 0) | (2 if on & DISCHARGE else 0)
-        pack_into("BBB", frame, 22, _VERSION, max(gauge.percent(), 0), fets)
         sensors = self._has_fet + self._has_cell
-        pack_into("BB", frame, 25, len(readings.cells_mv), sensors)
+        pack_into(
+            ">HhHHHHHHHBBBBB", frame, 4,
+            pack_cv, current_ca, remaining, full, cycles, 0,
+            self.loop.front_end.balance, 0, self._fault_mask(),
+            _VERSION, max(gauge.percent(), 0), fets, len(readings.cells_mv), sensors,
+        )  # fmt: skip
         # Of two temperatures, clients take the first as the FETs'.
         pack_into(">H", frame, 27, readings.fet_dc + _FREEZING_DK)
         pack_into(">H", frame, 27 + 2 * self._has_fet, readings.cell_dc + _FREEZING_DK)

@@ -36,6 +36,8 @@ _AMPLE_KIB = 6
 _PLAIN_ON_A_TIGHT_HEAP = (
     *("bms/_console/selftest", "bms/_console/terminal", "bms/_sensing/probes"),
     *("bms/_storage/reader", "bms/_gauge/forecast", "bms/_gauge/curve"),
+    *("bms/_status", "bms/_control/advised", "bms/_gauge/figures"),
+    *("bms/_console/overview", "bms/_console/faults"),
     *("bms/_telemetry/mavlink", "bms/_firmware"),
 )
 _ADVICE = "bms/_protection/words.mpy"

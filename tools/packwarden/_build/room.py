@@ -8,11 +8,11 @@ from .._config.boards import Board
 from .._errors import InputError
 from .app import APP
 
-FREE_HEAP_KIB = 4.5  # what bms.status() needs. A save has room set aside for it.
+FREE_HEAP_KIB = 5  # what bms.status() needs. A save has room set aside for it.
 
 # Measured by `make test-pyboard`, which fails if they come to promise too much.
 _HEAP_PER_CODE_BYTE = 1.5
-_HEAP_BESIDES_KIB = 5.6
+_HEAP_BESIDES_KIB = 5
 
 _RECORDS_KIB = 11.5  # one full file of the log, the state and its replacement, the calibration
 _SECTOR_BYTES = 512
