@@ -82,11 +82,10 @@ def build_images(board: Board, pack: Pack, app: Path | None = None) -> list[dict
     spare_kib = spare_heap_kib(board, modules, settings)
     if spare_kib >= _AMPLE_KIB:
         choices.append(squeezed(lambda place: True, without=(_ADVICE,)))
-    elif spare_kib >= _DECOMPRESSOR_KIB:  # and so too little to add an application
+    if spare_kib >= _DECOMPRESSOR_KIB:  # and last of all, with nothing for an application to come
+        plain = () if spare_kib >= _AMPLE_KIB else _PLAIN_ON_A_TIGHT_HEAP
         without = (_ADVICE, *unused(settings, bool(app)))
-        choices.append(
-            squeezed(lambda place: not place.startswith(_PLAIN_ON_A_TIGHT_HEAP), without)
-        )
+        choices.append(squeezed(lambda place: not place.startswith(plain), without))
     images = [_image(board, choice, settings) for choice in choices]
     fitting = [image for image in images if files_kib(image, board) <= board.room.files_kib]
     refuse_what_does_not_fit(board, modules, (fitting or images)[-1], settings)
