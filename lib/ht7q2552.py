@@ -261,8 +261,9 @@ class HT7Q2552:
             seen[_IN_TURN[self._turn]] = self._read_one(_IN_TURN[self._turn])
             seen[_FLAGS] = self._read_one(_FLAGS)
             seen[_STATUS] = self._read_one(_STATUS)
-            if seen[_STATUS] != self.polled_status:  # no other byte vouches for this one
-                seen[_STATUS] = self._read_one(_STATUS)
+            # No other byte vouches for this one, so a change must read the same twice.
+            if self.polled_status != seen[_STATUS] != self._read_one(_STATUS):
+                seen[_STATUS] = self.polled_status
         status = written[_STATUS] = seen[_STATUS]
         flags = written[_FLAGS] = seen[_FLAGS]
         if (status | flags) & OVERTEMPERATURE and not seen[_BALANCE]:

@@ -88,3 +88,28 @@ def test_letting_go_counts_as_taking_the_load_off():
     assert pack.faults == ["overcurrent_2"]
     let_go(pack, 900)
     assert (pack.faults, paths(pack)) == ([], "charge")
+
+
+@pytest.mark.parametrize("is_always_high", [False, True])
+@pytest.mark.parametrize("volts", [0.0, 0.25])
+def test_a_stuck_imon_that_reads_a_charge_starts_no_motor(volts, is_always_high):
+    traits = {"charger_sense_on_port": is_always_high}
+    pack = Simulation(output="trigger", shared_port=True, traits=traits)
+    pack.load(3, 300, trigger=False)
+    pack.inject("imon_stuck", volts)
+    for _ in range(150):
+        pack.run(10)
+        assert not pack.discharge_on
+
+
+def test_a_real_charge_is_spared_the_diode_of_a_released_trigger():
+    pack = Simulation(output="trigger", shared_port=True, start=False)
+    pack.charge(2, 1000)
+    assert pack.discharge_on
+
+
+def test_where_one_input_serves_both_a_charger_input_is_no_pull():
+    traits = {"charger_sense_on_port": True}
+    pack = Simulation("pico_ht32f61630", output="trigger", shared_port=True, traits=traits)
+    pack.load(3, 1000, trigger=False)
+    assert not pack.discharge_on

@@ -188,3 +188,11 @@ def test_the_drivers_import_on_plain_cpython_with_the_shim(root):
         subprocess.check_output([sys.executable, "-Bc", source], cwd=root / "lib", text=True)
         == "ok\n"
     )
+
+
+def test_a_status_that_is_read_alone_is_believed_only_if_it_reads_the_same_twice(bench):
+    bench.chip.reads_in_bursts = False
+    garbage = iter((bench.driver.WAKE_2, bench.driver.WAKE_2 | bench.driver.DGN0))
+    read_one = bench.chip._read_one
+    bench.chip._read_one = lambda register: next(garbage) if register == 7 else read_one(register)
+    assert (bench.chip.poll(), bench.chip.polled_status) == (bench.driver.INTACT, 0)

@@ -7,7 +7,14 @@ cannot be seen. Closing is therefore a bet, and it is made only with charge in h
 from bms._protection.faults import CHARGE, DISCHARGE
 from micropython import const
 
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
+
+    from bms._sensing.readings import Readings
+
 _CLOSE_ABOVE_UV = const(4000)  # across the shunt; the AH8815's threshold
+_LOADED_MV = const(3000)  # across the FET, where a charge through its diode would leave none
 _STEADY_MS = const(150)  # long enough to have sampled every phase of a ripple
 _LONGEST_STEADY_MS = const(20_000)
 _FORGIVEN_MS = const(2000)
@@ -18,14 +25,16 @@ _LONGEST_SAMPLE_MS = const(20)  # that one sample of a ripple may stand for
 
 
 class BodyDiode:
-    def __init__(self, shunt_uohm: int) -> None:
-        self._close_ma = _CLOSE_ABOVE_UV * 1000 // shunt_uohm
+    def __init__(self, settings: dict[str, Any], readings: Readings) -> None:
+        self.readings = readings
+        self._by_trigger = settings.get("trigger")
+        self._close_ma = _CLOSE_ABOVE_UV * 1000 // settings["shunt_uohm"]
         self._needed_ms = _STEADY_MS
         self.held = 0
         self._closed = self._rides_dips = False
         self._steady_ms = self._passed_ma_ms = self._closed_ms = self._dip_ms = 0
 
-    def spare(self, held: int, current_ma: int, elapsed_ms: int) -> int:
+    def spare(self, held: int, elapsed_ms: int) -> int:
         """Of the `held` paths, the one whose FET may close now, or 0."""
         if held != self.held:
             self.held = held
@@ -34,7 +43,12 @@ class BodyDiode:
                 self._needed_ms = _STEADY_MS
         if held != CHARGE and held != DISCHARGE:  # with both off, no current flows
             return 0
-        allowed_ma = -current_ma if held == CHARGE else current_ma
+        readings = self.readings
+        allowed_ma = -readings.current_ma if held == CHARGE else readings.current_ma
+        # A broken current monitor must not start a motor, so two other inputs have to agree.
+        is_a_charge = readings.charger_input and (readings.drain_mv or 0) < _LOADED_MV
+        if held == DISCHARGE and self._by_trigger and not is_a_charge:
+            allowed_ma = 0
         if self._closed:
             self._while_closed(allowed_ma, elapsed_ms)
         else:

@@ -65,7 +65,7 @@ class Paths:
         if settings["shared_port"]:
             from bms._control import body_diode
 
-            self.body_diode = body_diode.BodyDiode(settings["shunt_uohm"])
+            self.body_diode = body_diode.BodyDiode(settings, readings)
         if settings["shared_port"] and settings.get("wired"):
             from bms._control import beacon
 
@@ -86,7 +86,7 @@ class Paths:
 
         # On a shared port, a FET that is held off may close while that moves no charge its way.
         if self.body_diode:
-            wanted |= self.body_diode.spare(held, readings.current_ma, elapsed_ms)
+            wanted |= self.body_diode.spare(held, elapsed_ms)
         showing = self.beacon and self.beacon.shows(was_on, elapsed_ms)
         if showing:
             wanted |= DISCHARGE

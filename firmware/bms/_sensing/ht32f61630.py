@@ -14,6 +14,8 @@ class Chip(TapFrontEnd):
     def _configure(self) -> None:
         self.chip = driver.HT32F61630(self._open_bus())
         super()._configure()
+        # One input serves both. If a charger has raised it, only its fall shows the trigger.
+        self._hides_the_trigger = self.readings.charger_input
 
     def _watch(self, paths_on: int, charge_is_forbidden: bool, elapsed_ms: int) -> None:
         # A read through the bridge takes 0.3 ms, so the switches are skipped while a tap settles.
@@ -21,7 +23,8 @@ class Chip(TapFrontEnd):
         if health:
             self.stop(Fault.front_end_reset if health == driver.RESET else Fault.front_end_config)
             return
-        self.readings.trigger = self.chip.polled_wake  # one input serves the charger too
+        self._hides_the_trigger = self._hides_the_trigger and self.chip.polled_wake
+        self.readings.trigger = self.chip.polled_wake and not self._hides_the_trigger
         super()._watch(paths_on, charge_is_forbidden, elapsed_ms)
 
     def _bleed(self, cells: int) -> None:
