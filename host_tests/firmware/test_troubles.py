@@ -91,6 +91,30 @@ def test_a_real_short_is_not_explained_away_by_a_chattering_intb():
     assert pack.faults == ["short_circuit"]
 
 
+def test_a_short_that_was_explained_away_does_not_lengthen_the_next_pause():
+    pack = Simulation(load="wired")
+    pack.inject("intb_chatter", ms=500)
+    pack.repair("intb_chatter", 3000)
+    pack.short(100)
+    pack.remove_load()
+    recovers(pack, 5200)
+
+
+def test_a_pack_that_slept_for_a_stuck_gate_stays_awake_once_it_is_mended():
+    pack = Simulation(usb=True)
+    pack.inject("fet_welded", "DN0")
+    pack.inject("gate_stuck_high", "DCN")
+    pack.load(12, 3000)
+    pack.remove_load(4000)
+    assert pack.asleep
+    pack.repair("fet_welded")
+    pack.repair("gate_stuck_high")
+    pack.load(0, 200)
+    pack.remove_load(4000)
+    assert not pack.asleep
+    assert pack.bms.clear("discharge_fet_stuck")
+
+
 def test_a_dcn_stuck_high_from_power_on_cannot_charge():
     pack = Simulation(start=False)
     # The stuck input breaks the datasheet's rules, not the firmware.

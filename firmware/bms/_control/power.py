@@ -26,6 +26,7 @@ CUT = const(3)
 
 _REVIEW_MS = const(200)  # at least this often, where no scans come
 _LAST_RESORT_MS = const(30_000)
+_SEES_A_REPAIR_MS = const(3000)  # awake, for gate_mismatch to be released
 _RESERVE_MV = const(300)  # below the undervoltage limit
 _BLIND_MS = const(120_000)
 _LONGEST_MS = const(86_400_000)
@@ -132,7 +133,10 @@ class Power:
         self._empty_ms = min(self._empty_ms + elapsed_ms, _LONGEST_MS) if counts else 0
 
     def _reason_to_sleep(self) -> str | None:
-        if self.faults.has[Fault.gate_mismatch] and self.faults.has[Fault.discharge_fet_stuck]:
+        has_lost_a_gate = (
+            self.faults.has[Fault.gate_mismatch] and self.faults.has[Fault.discharge_fet_stuck]
+        )
+        if has_lost_a_gate and (self.presence.flow or self._idle_ms >= _SEES_A_REPAIR_MS):
             return "a stuck gate input"  # sleep is the one other thing that pulls the gate low
         latest_ms = _LAST_RESORT_MS if self.is_below_reserve else _LONGEST_MS
         if self._empty_ms >= min(self._empty_limit_ms, latest_ms):

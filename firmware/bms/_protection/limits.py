@@ -222,6 +222,8 @@ class Shorts:
         if self._only_suspected and self.latches.standing.has[Fault.intb]:
             self._only_suspected = False  # a faulty line explains an edge that the chip denies
             self.latches.release(Fault.short_circuit)
+            latch = self.latches.by_row[Fault.short_circuit]
+            latch.trips = max(latch.trips - 1, 0)
         if self.count or self._forgiven:
             self._since_ms += elapsed_ms
             if self._since_ms >= _SHORT_REMEMBERED_MS:
