@@ -46,8 +46,7 @@ def end_start() -> None:
             from bms._app import own_files  # noqa: F401
             from bms._control import advised  # noqa: F401
             from bms._gauge import figures, learning, memory  # noqa: F401
-    for name in ("array", "binascii", "io", "json", "os", "struct", "time"):
-        sys.modules.pop(name, None)  # boot.py put them there, and an application may have its own
+    _forget_built_ins()
     if _IS_SMALL:
         import archive
         import standby
@@ -55,6 +54,7 @@ def end_start() -> None:
         # Only a reset has a use for these again, and it loads them afresh.
         for name in ("begin_start", "has_room_to_spare", "give_back", "end_start"):
             del globals()[name]
+        del globals()["_forget_built_ins"]
         del archive.mount, archive.read_in_pieces
         del standby.stand_by, standby.stop_draining, standby.tell_chip
     _refill_reserve()
@@ -69,12 +69,19 @@ def give_back(*modules: str) -> None:
         _unload(name)
     if not _IS_SMALL:
         return
+    _forget_built_ins()  # or the table of modules would grow, and it never shrinks
     for name in sys.modules:
         if name.startswith("bms._") and name not in _BUILT_AGAIN:
             for kind in sys.modules[name].__dict__.values():
                 names = kind.__dict__ if isinstance(kind, type) else {}
                 if "__init__" in names and names.get("__module__") == name:
                     kind.__init__ = None  # `del` would leave the code in the class's table
+
+
+def _forget_built_ins() -> None:
+    """boot.py put them among the modules, for speed. An application may have its own."""
+    for name in ("array", "binascii", "io", "json", "os", "struct", "time"):
+        sys.modules.pop(name, None)
 
 
 def make_room(*modules: str) -> bool:

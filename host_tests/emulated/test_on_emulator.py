@@ -165,15 +165,16 @@ while True:
 """
 
 
-def test_a_full_heap_leaves_no_gate_unprotected_and_a_reset_cures_it(boot):
+def test_a_full_heap_leaves_no_gate_unprotected_and_the_pack_comes_back(boot):
     pico = boot()
     pico.type(b"\x01" + FILL_THE_HEAP + b"\x04")
     pico.run_until(lambda: pico.output.endswith(b"full") or paths(pico) == "none", 3000, 10)
     pico.load(35, 125)
     assert not pico.discharge_on
     pico.remove_load()
-    pico.run_until(lambda: pico.resets, 2000, 10)
-    pico.run_until(lambda: paths(pico) == "both", 1500, 10)
+    pico.run_until(lambda: paths(pico) == "both", 3500, 10)  # by itself, or through the watchdog
+    pico.load(35, 125)
+    assert not pico.discharge_on
 
 
 def test_a_reader_that_has_stopped_does_not_stall_the_loop(boot):

@@ -143,7 +143,7 @@ def test_no_input_takes_the_arithmetic_past_a_small_int(chemistry, capacity_mah)
         readings.cell_dc = Small(chance.randint(-400, 1250))
         readings.rested_ms = 0 if readings.current_ma else 10**8
         readings.complete_scan()
-        ms = Small(chance.choice((10, 1000, 1500)))
+        ms = Small(chance.choice((10, 1000, 1500, 30_000, 60_000)))
         for _ in range(20):
             for part in (gauge, estimator, model):
                 vars(part).update({k: Small(v) for k, v in vars(part).items() if type(v) is int})

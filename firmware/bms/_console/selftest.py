@@ -35,12 +35,12 @@ def _findings(firmware: Firmware) -> _Findings:
     faults = firmware.decisions.latches.standing.names() + survey["hardware_faults"]
     if hasattr(board, "I2C"):
         answers = not (survey["asleep"] or "bus_error" in faults or "front_end_config" in faults)
-        yield from _bus(board, answers)
+        yield from bus(board, answers)
         if not answers:
             return
-    yield from _reference(board, survey, faults)
+    yield from reference(board, survey, faults)
     if "reference" not in faults:
-        for part in (_cells, _inputs, _gates):
+        for part in (cells, inputs, gates):
             yield from part(board, survey, faults)
 
 
@@ -50,7 +50,7 @@ def _survey(firmware: Firmware) -> dict[str, Any]:
     return between_steps(lambda: probes.survey(firmware.front_end))
 
 
-def _bus(board: Any, answers: bool) -> _Findings:
+def bus(board: Any, answers: bool) -> _Findings:
     _, scl, sda = board.I2C
     for line, pin in (("SCL", scl), ("SDA", sda)):
         yield bool(Pin(pin).value()), "%s idles high: check %s and its pull-up" % (line, _pin(pin))
@@ -61,7 +61,7 @@ def _bus(board: Any, answers: bool) -> _Findings:
     yield answers, line % (_pin(scl), _pin(sda))
 
 
-def _reference(board: Any, survey: dict[str, Any], faults: list[str]) -> _Findings:
+def reference(board: Any, survey: dict[str, Any], faults: list[str]) -> _Findings:
     if hasattr(board, "INTB"):
         line = "INTB idles high: check %s, its diode and its pull-up"
         yield "intb" not in faults, line % _pin(board.INTB)
@@ -73,7 +73,7 @@ def _reference(board: Any, survey: dict[str, Any], faults: list[str]) -> _Findin
     yield "reference" not in faults, line % (survey["vref_mv"], _wire(board, "vref") + mux)
 
 
-def _cells(board: Any, survey: dict[str, Any], faults: list[str]) -> _Findings:
+def cells(board: Any, survey: dict[str, Any], faults: list[str]) -> _Findings:
     yield "cell_monitor" not in faults, "VOUT follows the selector: check " + _wire(board, "vout")
     if "cell_monitor" in faults:
         return
@@ -87,7 +87,7 @@ def _cells(board: Any, survey: dict[str, Any], faults: list[str]) -> _Findings:
     yield "cell_count" not in faults, line % len(survey["cells_mv"])
 
 
-def _inputs(board: Any, survey: dict[str, Any], faults: list[str]) -> _Findings:
+def inputs(board: Any, survey: dict[str, Any], faults: list[str]) -> _Findings:
     line = "IMON reads %d mA: check %s and its clamp"
     yield "current_monitor" not in faults, line % (survey["current_ma"], _wire(board, "imon"))
     for part in ("cell", "fet"):
@@ -98,7 +98,7 @@ def _inputs(board: Any, survey: dict[str, Any], faults: list[str]) -> _Findings:
             yield name not in faults, line % (name, celsius, _wire(board, name), looks)
 
 
-def _gates(board: Any, survey: dict[str, Any], faults: list[str]) -> _Findings:
+def gates(board: Any, survey: dict[str, Any], faults: list[str]) -> _Findings:
     wrong_gates = survey["wrong_gates"]
     pins = () if wrong_gates is None else board.DISCHARGE_GATES + board.CHARGE_GATES
     for gate, pin in enumerate(map(_pin, pins)):

@@ -60,21 +60,21 @@ class Estimator:
     def update(self, cell_mv: int, current_ma: int, ma_ms: int, elapsed_ms: int) -> None:
         """`current_ma` flowed as `cell_mv` was read, and `ma_ms` in all since the last call."""
         model = self.model
-        mean_ma = ma_ms // elapsed_ms
+        mean_ma, seconds = ma_ms // elapsed_ms, elapsed_ms // 1000 or 1
         self._count(ma_ms, elapsed_ms)
         if abs(self.mean_ma) < 2 * self.offset_ma:
             self.mean_ma = mean_ma
-        self.mean_ma += (mean_ma - self.mean_ma + 8) >> 4
+        self.mean_ma += ((mean_ma - self.mean_ma) * min(seconds, 16) + 8) >> 4
         # It is the peaks that trip, and those of the last few minutes will come again.
-        self.peak_ma = min(mean_ma, self.peak_ma - (self.peak_ma >> 8))
-        self.awake_s = min(self.awake_s + 1, 10_000)
+        self.peak_ma = min(mean_ma, self.peak_ma - (self.peak_ma >> 8) * seconds)
+        self.awake_s = min(self.awake_s + seconds, 10_000)
 
         soc = self.seen
         instant_uv = model.drop_uv(INSTANT, soc, current_ma)
         self.fast_uv += (model.drop_uv(FAST, soc, mean_ma) - self.fast_uv) // (
-            model.fast_ms + elapsed_ms // 2 >> 6
+            max(model.fast_ms + elapsed_ms // 2, elapsed_ms) >> 6
         ) * elapsed_ms >> 6
-        slow = model.slow_ms >> 10
+        slow = max(model.slow_ms, elapsed_ms) >> 10
         self.slow_uv += (
             model.drop_uv(SLOW, soc, mean_ma) - self.slow_uv
         ) // slow * elapsed_ms >> 10
@@ -83,8 +83,8 @@ class Estimator:
         self._learn_resistance(relaxed_mv, current_ma)
         self.resting_mv = relaxed_mv - instant_uv // 1000
         load_mv = (abs(instant_uv) + abs(self.fast_uv) + abs(self.slow_uv)) // 1000
-        self._follow_the_voltage(load_mv, elapsed_ms)
-        self._weigh(load_mv)
+        self._follow_the_voltage(load_mv, seconds)
+        self._weigh(load_mv, seconds)
 
     def _count(self, ma_ms: int, elapsed_ms: int) -> None:
         per_millionth = self.capacity_mah * 18 // 5
@@ -118,9 +118,9 @@ class Estimator:
         self._last_mv += relaxed_mv - self._last_mv + weight >> weight
         self._last_ma += step_ma + weight >> weight
 
-    def _follow_the_voltage(self, load_mv: int, elapsed_ms: int) -> None:
+    def _follow_the_voltage(self, load_mv: int, seconds: int) -> None:
         model = self.model
-        self.variance = min(self.variance + _DRIFT_PER_S * elapsed_ms // 1000, UNKNOWN)
+        self.variance = min(self.variance + _DRIFT_PER_S * seconds, UNKNOWN)
         error_mv = self.resting_mv - model.ocv_mv(self.seen)
         if model.hysteresis_mv:
             # On a flat curve an error within the hysteresis says nothing, so counting stands.
@@ -135,12 +135,13 @@ class Estimator:
         load = min(4 * load_mv * load_mv // slope, 20_000)
         unseen = self.unseen_uv * 3 // (5 * slope)
         # The Kalman gain is one part in `parts`.
-        parts = 2 + (noise * noise + load * load + unseen * unseen) // (self.variance // 100 + 1)
+        noise = (noise * noise + load * load + unseen * unseen) // seconds
+        parts = 2 + noise // (self.variance // 100 + 1)
         error = min(max(error_mv, -1000), 1000) * 60_000 // slope
         self.seen = min(max(self.seen + (error + parts // 2) // parts, 0), FULL)
         self.variance -= self.variance // parts
 
-    def _weigh(self, load_mv: int) -> None:
+    def _weigh(self, load_mv: int, seconds: int) -> None:
         model = self.model
         # Until it has a record, a model is trusted as far as its resistance is this cell's.
         if self.seen > _TYPICAL_ABOVE:
@@ -153,7 +154,7 @@ class Estimator:
         elif self.count_doubt < _TEACHES_BELOW and self.slow_uv <= 0:
             self.misfit = max(self.misfit, apart if self.awake_s >= 600 else 0)
             knot = (self.counted + KNOT // 2) // KNOT
-            weight = 400 // (load_mv + self.unseen_uv // 1000 + 100) + 1
+            weight = (400 // (load_mv + self.unseen_uv // 1000 + 100) + 1) * seconds
             if self.weights[knot] < _MOST_SAMPLES and self.mean_ma < 0 and model.warmth > _MILD:
                 error_mv = self.resting_mv - model.ocv_mv(self.counted)
                 self.errors[knot] += weight * min(max(error_mv, -300), 300)

@@ -22,7 +22,8 @@ FILLED = const(2)
 RESTED = const(3)
 
 _PERIOD_MS = const(1000)
-_LONGEST_COUNT_MS = const(1500)  # keeps the count a small int through a stall
+_LONGEST_MS = const(30_000)  # that one update may stand for
+_MOST_MA_MS = const(1_000_000_000)  # which keeps the count a small int
 _SAVE_AFTER_MS = const(5000)  # of rest, when the next pull of the trigger is not imminent
 _WORTH_STORING = const(30_000)
 _RESTED_MS = const(45_000)
@@ -104,10 +105,12 @@ class Gauge:
 
     def count(self, elapsed_ms: int) -> None:
         """Call in every step."""
-        if self._counted_ms + elapsed_ms > _LONGEST_COUNT_MS:
-            elapsed_ms = _LONGEST_COUNT_MS - self._counted_ms
+        current_ma = self.readings.current_ma
+        if self._counted_ms + elapsed_ms > _PERIOD_MS:
+            room_ms = (_MOST_MA_MS - abs(self._ma_ms)) // (abs(current_ma) + 1)
+            elapsed_ms = min(elapsed_ms, room_ms, _LONGEST_MS - self._counted_ms)
         self._counted_ms += elapsed_ms
-        self._ma_ms += self.readings.current_ma * elapsed_ms
+        self._ma_ms += current_ma * elapsed_ms
 
     def run(self, _elapsed_ms: int) -> bool:
         """Does one of its jobs, as each takes most of a step. Returns whether any was due."""
@@ -168,11 +171,12 @@ class Gauge:
         # Full is the end of a charge: the voltage is up, and the current has tailed off.
         tailing = readings.lowest_mv >= self.full_mv and estimator.slow_uv > 0
         tailing = tailing and -self.offset_ma < readings.scan_ma < self.tail_ma
-        self._tail_s = min(self._tail_s + 1, _TAIL_S + 1) if tailing else 0
-        if self._tail_s == _TAIL_S:
-            self.event = FILLED
-        elif self._tail_s > _TAIL_S:
+        was_full = self._tail_s == _TAIL_S
+        self._tail_s = min(self._tail_s + elapsed_ms // 1000, _TAIL_S) if tailing else 0
+        if was_full and tailing:
             estimator.anchor(FULL)
+        elif self._tail_s == _TAIL_S:
+            self.event = FILLED
         elif rested and self._rest_is_new:
             self._rest_is_new = False
             self.event = RESTED

@@ -124,25 +124,23 @@ class Latches:
         self._remembers_trips = False
         for row in self.by_row:
             latch = self.by_row[row]
+            if not (latch.trips or self.standing.has[row]):
+                continue
+            rule = getattr(Releases, latch.until)  # a bound one would allocate
             if self.standing.has[row]:
                 latch.stood_ms = min(latch.stood_ms + elapsed_ms, _LONGEST_MS)
-                if self._ask_the_rule(latch) and not self.is_unrecovered[row]:
+                if rule(self.releases, latch) and not self.is_unrecovered[row]:
                     self.release(row)
                 self.is_unrecovered[row] = False
-            elif latch.trips:
-                self._ask_the_rule(latch)  # for its bookkeeping: it may forget the trips sooner
+            else:
+                rule(self.releases, latch)  # only so that it may forget the trips sooner
                 latch.calm_ms += elapsed_ms if paths_on & self.opens[row] else 0
                 is_voltage = latch.until in _VOLTAGE_RULES
                 if latch.calm_ms - latch.delay_ms >= (
                     _VOLTAGE_FORGOTTEN_MS if is_voltage else _FORGOTTEN_MS
                 ):
                     latch.trips = 0
-            else:
-                continue
             self._remembers_trips = True
-
-    def _ask_the_rule(self, latch: Latch) -> bool:
-        return getattr(Releases, latch.until)(self.releases, latch)  # a bound one would allocate
 
     def _put(self, row: int, stands: bool) -> None:
         self.standing.put(row, stands)
