@@ -5,7 +5,7 @@ export BOARD CELLS PACK PORT
 TARGET = $(if $(BOARD),--board "$$BOARD") $(if $(PACK),--pack "$$PACK")
 CHECK = PYTHONPATH=host_tests $(BIN)/python -m long_checks
 
-.PHONY: sim build deploy emulate test test-emulated test-pyboard campaign soak balancing circuit bridge bench accuracy gauge docs lint clean
+.PHONY: sim build deploy emulate test test-emulated test-pyboard campaign soak balancing skipping circuit bridge bench accuracy gauge docs lint clean
 
 sim: .venv/base
 	$(BIN)/packwarden sim $(TARGET)
@@ -31,7 +31,7 @@ test: .venv/dev
 	$(BIN)/pytest -n auto --dist worksteal
 	$(BIN)/pytest -n auto --dist worksteal -q $(COVERING:%=host_tests/firmware/test_%.py) --cov -k 'not ($(TOO_SLOW_TO_TRACE))'
 
-campaign soak balancing: .venv/base
+campaign soak balancing skipping: .venv/base
 	$(CHECK).$@
 
 circuit: .venv/dev

@@ -21,6 +21,8 @@ from rich.box import MARKDOWN
 from rich.table import Table
 from support import allocated_in_two_seconds, awake_percent
 
+from .skipping import times_real_time
+
 _Row = tuple[str, float, float | None]  # a negative limit is the least that will do
 
 # The least that reads the current at 100 Hz and the cells at 10 Hz, written the obvious way.
@@ -213,6 +215,10 @@ def _bridge(_image: Path) -> list[_Row]:
     ]
 
 
+def _skipping(_image: Path) -> list[_Row]:
+    return [("the simulator's skip(), thousands of times real time", times_real_time() / 1000, -10)]
+
+
 def main() -> int:
     try:
         image = find_image()
@@ -222,6 +228,7 @@ def main() -> int:
     others = [partial(_other_board, name) for name in own_front_ends]
     with ProcessPoolExecutor() as pool:
         parts = (_dozing, _reference_board, _quick_parts, _bare_bones, *others, _pyboard, _bridge)
+        parts += (_skipping,)
         rows = [row for job in [pool.submit(part, image) for part in parts] for row in job.result()]
     table = Table("figure", "measured", "limit", box=MARKDOWN)
     missed = False

@@ -126,3 +126,53 @@ def test_a_long_plot_is_thinned_but_keeps_the_peak():
         plot.add({"time_s": step, "current_a": -99 if step == 777 else step % 3, "faults": []})
     assert len(plot._rows) <= 12_000
     assert min(row["current_a"] for row in plot._rows) == -99
+
+
+def _figure(output, label):
+    return float(re.search(rf"{label}: +([\d.]+)", output)[1])
+
+
+def test_a_drills_winter_refuses_a_frozen_charge_and_ends_ready(packwarden):
+    code, output, _ = packwarden("sim", "drill-winter")
+    assert (code, "Tripped: charge_undertemperature ×1." in output) == (0, True)
+    assert re.search(r"day  75 11:00:00  TRIP +charge_undertemperature", output)
+    assert (_figure(output, "Without power"), _figure(output, "Charge")) == (0, 100)
+    assert "Simulated 150 days" in output
+
+
+def test_daily_events_repeat_until_their_last_day_and_are_summed_up(packwarden, tmp_path):
+    (tmp_path / "s.toml").write_text(
+        """duration_days = 4
+        event = [
+          { at = 07:30:00, daily = true, last_day = 2, load_a = 0.5 },
+          { at = "8:30", daily = true, load_a = 0 },
+          { day = 3, at = "12:00", temperature_c = -30, load_a = 1 },
+          { day = 3, at = "14:00", load_a = 0 },
+        ]"""
+    )
+    code, output, _ = packwarden("sim", "s.toml")
+    assert (code, output.count("load 0.5 A")) == (0, 1)
+    assert _figure(output, "Without power") == 2
+    assert re.search(r"Energy: +0 Wh in, (18|19) Wh out", output)  # 1 Ah at 3.7 V a cell
+    assert _figure(output, "Flash") > 0
+
+
+@pytest.mark.parametrize(
+    ("event", "message"),
+    [
+        ('at = "25:00"', "must be a time of day"),
+        ("at = 7.5", "must be a time of day"),
+        ('at_s = 1\nat = "07:00"', "give at_s, or else at and day"),
+        ("day = 9", "duration_days = 2 must be from 8"),
+        ("at_s = 0\ndaily = true\nevery_s = 5", "not both"),
+        ("at_s = 0\nlast_day = 1", "last_day needs daily"),
+        ("at_s = 0\nevery_s = 0.1", "1,000,000 times at most"),
+        ("at_s = 0\ncharger_a = 1\nclouds = 0.5", "clouds needs daylight_h"),
+        ("at_s = 0\nload_a = 1\non_ms = 5", "on_ms needs off_ms"),
+        ("at_s = 0\non_ms = 5\noff_ms = 5", "either a load_a or a charger_a"),
+    ],
+)
+def test_a_bad_timetable_is_refused(packwarden, tmp_path, event, message):
+    (tmp_path / "s.toml").write_text(f"duration_days = 2\n[[event]]\n{event}")
+    code, _, errors = packwarden("sim", "s.toml")
+    assert (code, message in errors) == (1, True), errors

@@ -9,6 +9,7 @@ from ._errors import InputError
 
 _MOST_ROWS = 12_000
 _GOOD, _BAD, _OTHER = "#2a9d57", "#d1342f", "#3b78c3"
+_UNITS = (("days", 86_400), ("h", 3600))
 _FORMATS = (".png", ".svg", ".pdf")
 
 
@@ -75,7 +76,9 @@ class Plot:
 
     def save(self, path: Path, title: str) -> None:
         rows = self._rows + self._pending
-        times = [row["time_s"] for row in rows]
+        span_s = rows[-1]["time_s"] - rows[0]["time_s"]
+        unit, unit_s = next((unit for unit in _UNITS if span_s > 2 * unit[1]), ("s", 1))
+        times = [row["time_s"] / unit_s for row in rows]
         lanes = [
             "discharge_on",
             "charge_on",
@@ -104,11 +107,13 @@ class Plot:
 
         for place, lane in enumerate(lanes):
             colour = _GOOD if lane.endswith("_on") else _OTHER if lane == "balancing" else _BAD
-            bars = [(start, end - start) for start, end in self._spans[lane]]
-            axes[-1].broken_barh(bars, (place - 0.35, 0.7), color=colour, linewidth=0.5)
+            bars = [(start / unit_s, (end - start) / unit_s) for start, end in self._spans[lane]]
+            # An edge shows the briefest trip, but over days it makes a blip look like hours on.
+            edge = 0 if lane.endswith("_on") and unit_s > 1 else 0.5
+            axes[-1].broken_barh(bars, (place - 0.35, 0.7), color=colour, linewidth=edge)
         axes[-1].set_yticks(range(len(lanes)), [lane.replace("_on", " on") for lane in lanes])
         axes[-1].set_ylim(len(lanes) - 0.5, -0.5)
-        axes[-1].set_xlabel("time (s)")
+        axes[-1].set_xlabel(f"time ({unit})")
         save_figure(figure, path)
 
 

@@ -1,7 +1,7 @@
 """Words for what the firmware decided, shared by the simulator, replay and the log."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from ._firmware import table_row
@@ -39,16 +39,18 @@ def fault_lines(
     readings: Any,
     settings: dict[str, Any],
     trips: Counter[str],
+    line: Callable[[float, str, str], str] | None = None,
 ) -> Iterator[str]:
     """The timeline's lines for a change in the latches. Counts each trip in `trips`."""
+    line = line or timeline_line
     for name in after:
         if name not in before:
             trips[name] += 1
             why = why_tripped(name, readings, settings)
-            yield timeline_line(time_s, "TRIP", f"{name}: {why}; opens {opened_by(name)}")
+            yield line(time_s, "TRIP", f"{name}: {why}; opens {opened_by(name)}")
     for name in before:
         if name not in after:
-            yield timeline_line(time_s, "release", name)
+            yield line(time_s, "release", name)
 
 
 def opened_by(fault: str) -> str:
@@ -57,6 +59,14 @@ def opened_by(fault: str) -> str:
 
 def timeline_line(time_s: float, kind: str, text: str) -> str:
     return f"{time_s:10.3f} s  {kind:<8} {printable(text)}"
+
+
+def calendar_line(time_s: float, kind: str, text: str) -> str:
+    """For a timeline that lasts days."""
+    minutes, second = divmod(int(time_s), 60)
+    hours, minute = divmod(minutes, 60)
+    day, hour = divmod(hours, 24)
+    return f"day {day + 1:3} {hour:02}:{minute:02}:{second:02}  {kind:<8} {printable(text)}"
 
 
 def printable(text: str) -> str:

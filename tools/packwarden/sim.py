@@ -9,6 +9,7 @@ def test_motor_inrush_does_not_trip():
     assert pack.discharge_on
 """
 
+import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal
@@ -27,6 +28,7 @@ from ._simulator.mcu.machine import Namespace, chip_of, fake_modules
 from ._simulator.mcu.rp2040 import Registers
 from ._simulator.rig import Rig
 from ._simulator.setup import describe
+from ._simulator.skipping.skipper import Skipper
 from ._simulator.sweep import read_sweep
 
 __all__ = ["ChipMisuse", "InputError", "Simulation"]
@@ -74,12 +76,32 @@ class Simulation(Rig):
             self._sources[APP_SOURCE] = Path(app).absolute()
             setup["files"][APP] = ""
         super().__init__(setup, self._interpret, usb, seed)
+        self._skipper = Skipper(self)
         if adc:
             self._hardware.adc = Converter(read_sweep(Path(adc)), seed)
         if corner:
             self._hardware.chip.set_corner({"low": -1, "high": 1}[corner])
         if start:
             self.run(_STARTED_MS)
+
+    def run(self, ms: float) -> None:
+        self._skipper.disturb()
+        super().run(ms)
+
+    def skip(self, ms: float) -> None:
+        """As run(), for hours and weeks: real steps are taken only around what happens."""
+        if not 0 <= ms < math.inf:
+            raise ValueError("ms must be 0 or more")
+        self._skipper.skip(round(ms * 1000))
+        self._raise_any_misuse()
+
+    def inject(self, fault: str, value: Any = None, ms: float = 0) -> None:
+        self._skipper.expect_a_fault()
+        super().inject(fault, value, ms)
+
+    def repair(self, fault: str, ms: float = 0) -> None:
+        self._skipper.expect_a_fault()
+        super().repair(fault, ms)
 
     def obey_limits(self) -> None:
         """From now on the load and the charger read status() once a second, and keep within it."""
@@ -88,7 +110,7 @@ class Simulation(Rig):
             self._ask_for_limits()
 
     def _ask_for_limits(self) -> None:
-        self._hardware.clock.after(_OBEYED_US, self._ask_for_limits)
+        self._hardware.clock.after(_OBEYED_US, self._ask_for_limits, waits=False)
         if self._mcu:  # between steps
             self._mcu.schedule(self._read_limits, None)
 
@@ -106,7 +128,7 @@ class Simulation(Rig):
             if load := self._circuit.load:
                 load.amps = min(max(load.wanted_a, -in_a), out_a)
             if charger := self._circuit.charger:
-                charger.amps = min(charger.wanted_a, in_a)
+                charger.most_a = min(charger.wanted_a, in_a)
                 charger.volts = min(charger.wanted_v, volts)
         super()._changed(ms)
 

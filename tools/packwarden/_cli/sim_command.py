@@ -22,8 +22,12 @@ from .._simulator.scenario import (
     scenario_pack,
     scenario_traits,
 )
+from .._simulator.tally import Tally
+from .._simulator.timetable import DAY_S
 from ..sim import ChipMisuse, Simulation
 from . import common
+
+_SKIPS_BEYOND_S = 1800
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -52,6 +56,9 @@ def configure(parser: ArgumentParser) -> None:
     )
     parser.add_argument(
         "--uncalibrated", action="store_true", help="a board with taps, before calibration"
+    )
+    parser.add_argument(
+        "--no-skip", action="store_true", help="take every step, even in a long scenario"
     )
     common.add_app(parser)
     parser.add_argument(
@@ -120,6 +127,8 @@ def run(options: Namespace) -> None:
         return
     print(title)
     plot = Plot()
+    is_long = bool(path) and scenario.duration_s > _SKIPS_BEYOND_S
+    tally = Tally(simulation) if is_long else None
     began_s = monotonic()
     with (
         common.stoppable(),
@@ -131,7 +140,7 @@ def run(options: Namespace) -> None:
             table.add(row)
             plot.add(row)
 
-        recorder = Recorder(simulation, scenario, print, trace)
+        recorder = Recorder(simulation, scenario, print, trace, is_long and not options.no_skip)
         try:
             recorder.play(advance)
         except ChipMisuse as misuse:
@@ -140,11 +149,19 @@ def run(options: Namespace) -> None:
             ) from None
     speed = scenario.duration_s / (monotonic() - began_s)
     plot.save(plot_path, title)
+    if recorder.left_out:
+        print(f"{recorder.left_out} more lines like these are left out. The trace has each change.")
+    if tally:
+        print("", *tally.summary(), sep="\n")
     print(trip_summary(recorder.trips))
     print(
-        f"Simulated {scenario.duration_s:.10g} s at {speed:.0f} times real time. Wrote "
+        f"Simulated {_lasted(scenario.duration_s)} at {speed:.0f} times real time. Wrote "
         f"{options.out} and {plot_path}."
     )
+
+
+def _lasted(seconds: float) -> str:
+    return f"{seconds / DAY_S:.4g} days" if seconds > DAY_S else f"{seconds:.10g} s"
 
 
 def _serve(simulation: Simulation, scenario: Scenario, title: str, link: str) -> None:

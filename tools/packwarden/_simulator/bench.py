@@ -1,6 +1,7 @@
 """What a tester does to a pack and sees of it, whatever runs the firmware."""
 
-from .power.attached import Charger, Load
+from .power.attached import Charger, Load, Pulses
+from .power.sun import Sun
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -27,6 +28,9 @@ class Bench:
         """Let time pass."""
         if ms > 0:
             self._advance(round(ms * 1000))
+        self._raise_any_misuse()
+
+    def _raise_any_misuse(self) -> None:
         misuse = self._hardware.chip.misuse
         if misuse:
             self._hardware.chip.misuse = []
@@ -42,16 +46,20 @@ class Bench:
         output: int = 0,
         ripple_a: float = 0,
         ripple_hz: float = 100,
+        on_ms: float = 0,
+        off_ms: float = 0,
     ) -> None:
         """Attach a load to discharge output 0 or 1. `trigger` also raises the wake input.
 
         Negative amps are a braking motor. The capacitor starts empty. `ripple_a` is
-        the amplitude of a sine on top of `amps`.
+        the amplitude of a sine on top of `amps`. With `on_ms` and `off_ms` it draws in pulses.
         """
         if output not in (0, 1) or min(capacitance_uf, ripple_a) < 0 or ripple_hz <= 0:
             raise ValueError("a load is on output 0 or 1, with no negative capacitance or ripple")
         circuit = self._circuit
+        pulses = self._pulses(on_ms, off_ms)
         circuit.load = Load(amps, output, capacitance_uf / 1e6, ripple_a, ripple_hz)
+        circuit.load.pulses = pulses
         circuit.trigger = trigger
         self._changed(ms)
 
@@ -64,16 +72,32 @@ class Bench:
         self._changed(ms)
 
     def charge(
-        self, amps: float, ms: float = 0, *, volts: "float | None" = None, needs_v: float = 0
+        self,
+        amps: float,
+        ms: float = 0,
+        *,
+        volts: "float | None" = None,
+        needs_v: float = 0,
+        on_ms: float = 0,
+        off_ms: float = 0,
+        daylight_h: float = 0,
+        clouds: float = 0,
     ) -> None:
         """Plug in a CC/CV charger. By default its voltage is right for the chemistry.
 
-        With `needs_v` it gives nothing until it has seen that much on its terminals.
+        With `needs_v` it gives nothing until it has seen that much on its terminals. With
+        `daylight_h` it follows the sun, from midnight at time 0, and `amps` is a clear noon's.
+        `clouds` is then the share of the time that is covered.
         """
         if amps < 0:
             raise ValueError("a charger gives 0 A or more")
+        if not (0 <= daylight_h <= 24 and 0 <= clouds <= 1) or (clouds and not daylight_h):
+            raise ValueError("daylight_h is 0 to 24, and clouds, which need it, are 0 to 1")
         volts = self._full_cell_v * len(self._circuit.cells) if volts is None else volts
-        self._circuit.charger = Charger(amps, volts, needs_v)
+        charger = Charger(amps, volts, needs_v)
+        charger.pulses = self._pulses(on_ms, off_ms)
+        charger.sun = Sun(daylight_h, clouds, self._hardware.seed) if daylight_h else None
+        self._circuit.charger = charger
         self._changed(ms)
 
     def remove_charger(self, ms: float = 0) -> None:
@@ -101,6 +125,22 @@ class Bench:
             chosen.leak_a = leak_ma / 1000
         chosen.refresh()
         self._changed(0)
+
+    def set_ageing(
+        self,
+        self_discharge_percent: "float | None" = None,
+        fade_percent: "float | None" = None,
+        *,
+        cell: "int | None" = None,
+    ) -> None:
+        """The charge that a cell loses in a month at 25 °C, and the capacity in 100 full cycles."""
+        if not all(0 <= (value or 0) <= 100 for value in (self_discharge_percent, fade_percent)):
+            raise ValueError("self_discharge_percent and fade_percent must be 0 to 100")
+        for chosen in self._cells(cell):
+            if self_discharge_percent is not None:
+                chosen.self_discharge = self_discharge_percent / 100
+            if fade_percent is not None:
+                chosen.fade = fade_percent / 100 / 100
 
     def hold_cells(self, mv: float, ms: float = 0, *, cell: "int | None" = None) -> None:
         """Replace one cell, or all, with a bench supply."""
@@ -131,7 +171,8 @@ class Bench:
                 cell.ambient_c = cell.temperature_c = cell_c
                 cell.refresh()
         if fet_c is not None:
-            self._circuit.fet_temperature_c = fet_c
+            self._circuit.solve()
+            self._circuit.heat.ambient_c, self._circuit.heat.fet_rise_k = fet_c, 0.0
         self._changed(ms)
 
     def inject(self, fault: str, value: "Any" = None, ms: float = 0) -> None:
@@ -194,6 +235,15 @@ class Bench:
         return [1000 * self._circuit.cell_v(index) for index in range(len(self._circuit.cells))]
 
     @property
+    def fet_temperature_c(self) -> float:
+        return self._circuit.fet_temperature_c
+
+    @property
+    def resistor_temperature_c(self) -> float:
+        """The precharge resistor's."""
+        return self._circuit.heat.ambient_c + self._circuit.heat.resistor_rise_k
+
+    @property
     def bleeding(self) -> "list[int]":
         """The cells whose balance switch is closed at this instant."""
         return [index + 1 for index in range(8) if self._hardware.chip.taps.switches >> index & 1]
@@ -204,6 +254,13 @@ class Bench:
 
     def _advance(self, duration_us: int) -> None:
         raise NotImplementedError
+
+    def _pulses(self, on_ms: float, off_ms: float) -> "Pulses | None":
+        if not (on_ms or off_ms):
+            return None
+        if min(on_ms, off_ms) < 0.1:
+            raise ValueError("pulses need both on_ms and off_ms, of 0.1 or more")
+        return Pulses(self._hardware.clock.now_us, round(1000 * on_ms), round(1000 * off_ms))
 
     def _cells(self, cell: "int | None") -> "list[Any]":
         cells = self._circuit.cells

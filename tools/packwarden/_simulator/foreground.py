@@ -69,7 +69,9 @@ class Foreground:
         if current_thread() is not self._thread:
             mcu.idle(duration_us)
             return
-        mcu.clock.after(max(duration_us, 1), lambda: mcu.queue.append((self._resume, None)))
+        mcu.clock.after(
+            max(duration_us, 1), lambda: mcu.queue.append((self._resume, None)), waits=False
+        )
         self._our_turn.release()
         self._its_turn.acquire()
 

@@ -79,6 +79,8 @@ class Hardware:
         ]
         self.circuit = Circuit(self.clock, cells, setup["shunt_ohm"], setup["shared_port"])
         self.circuit.precharge_ohm = setup["precharge_ohm"]
+        self.circuit.heat.rate_resistor(setup["precharge_ohm"], setup["full_cell_v"] * len(cells))
+        self.seed = seed
         self.circuit.charger_sense_on_port = traits["charger_sense_on_port"]
         self.circuit.charge_diode = "POWER_OFF" in board
         self.chip: ChipModel = _MODELS[board["FRONT_END"]](self.clock, self.circuit, board, traits)

@@ -1,5 +1,6 @@
 """Plays a scenario on a simulation, and records a timeline and a trace as it goes."""
 
+import re
 from collections import Counter
 from collections.abc import Callable
 from typing import Any
@@ -7,12 +8,15 @@ from typing import Any
 from .._config.settings import decode
 from .._csv import cell_columns
 from .._firmware import table_row
-from .._report import PATHS, fault_lines, timeline_line
+from .._report import PATHS, calendar_line, fault_lines, timeline_line
 from ..sim import Simulation
 from .scenario import Scenario
+from .timetable import DAY_S
 
 _PERIODIC_ROWS = 20_000
 _SLICE_MS = 1000
+_SKIPPED_SLICE_MS = 3_600_000
+_MOST_ALIKE = 3  # lines, in a timeline of days
 
 
 def _cell_numbers(mask: int) -> list[int]:
@@ -26,12 +30,18 @@ class Recorder:
         scenario: Scenario,
         say: Callable[[str], None],
         trace: Callable[[dict[str, Any]], None] | None,
+        skips: bool = False,
     ) -> None:
         self._simulation = simulation
         self._scenario = scenario
-        self._say = say
+        self._say_anyway = say
+        self._is_of_days = scenario.duration_s > DAY_S
+        self._line = calendar_line if self._is_of_days else timeline_line
+        self._said: Counter[str] = Counter()
+        self.left_out = 0  # of the timeline
+        self._slice_ms = _SKIPPED_SLICE_MS if skips else _SLICE_MS
         self._trace = trace
-        self.run: Callable[[float], None] = simulation.run
+        self.run: Callable[[float], None] = simulation.skip if skips else simulation.run
         self._settings = decode(simulation._flash.files["settings.rec"]) or {}
         self.trips: Counter[str] = Counter()
         self._faults: list[str] = []
@@ -54,21 +64,29 @@ class Recorder:
         for event in self._scenario.events():
             self._run_to(event.at_s, progress)
             if event.says:
-                self._say(timeline_line(self._time_s(), "", event.says))
+                self._say_anyway(self._line(self._time_s(), "", event.says))
             event.act(self._simulation)
         self._run_to(self._scenario.duration_s, progress)
 
     def _run_to(self, time_s: float, progress: Callable[[float], None]) -> None:
         simulation = self._simulation
         while (left_ms := time_s * 1000 - simulation.time_ms) >= 0.001:
-            self.run(min(left_ms, _SLICE_MS))
+            self.run(min(left_ms, self._slice_ms))
             progress(simulation.time_ms / 1000)
 
     def _time_s(self) -> float:
         return self._simulation.time_ms / 1000 + self._scenario.start_s
 
     def _tell(self, kind: str, text: str) -> None:
-        self._say(timeline_line(self._step_began_s, kind, text))
+        self._say(self._line(self._step_began_s, kind, text))
+
+    def _say(self, line: str) -> None:
+        without_figures = re.sub(r" *\b[\d.]+", "", line)
+        self._said[without_figures] += 1
+        if self._is_of_days and self._said[without_figures] > _MOST_ALIKE:
+            self.left_out += 1
+        else:
+            self._say_anyway(line)
 
     def _firmware(self) -> Any:
         return self._simulation._bms and self._simulation._bms._running
@@ -112,7 +130,13 @@ class Recorder:
         faults, warnings = firmware.decisions.latches.standing.names(), firmware.warnings.names()
         readings = firmware.front_end.readings
         for line in fault_lines(
-            self._step_began_s, self._faults, faults, readings, self._settings, self.trips
+            self._step_began_s,
+            self._faults,
+            faults,
+            readings,
+            self._settings,
+            self.trips,
+            self._line,
         ):
             self._say(line)
         for name in warnings:

@@ -1,5 +1,6 @@
 """What happens to a pack over time: from a scenario file, or from a recorded current."""
 
+import heapq
 import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -11,19 +12,20 @@ from .._config.boards import Board
 from .._errors import InputError, suggest
 from .._logs import Log, Sample
 from .._text import flag, number, read_toml
+from . import timetable
 from .bench import Bench
 from .hardware import GATES, LASTING, MOMENTARY
 from .rig import FLASH_FAULTS, MCU_FAULTS, Rig
 from .setup import checked_traits
+from .timetable import DAY_S, LONGEST_DAYS, LONGEST_S, Times, read_times
 
-LONGEST_S = 7 * 86_400
+_LONGEST_RECORDING_S = 7 * DAY_S
 _AFTERMATH_S = 3
 _TRIGGER_RELEASED_A = 0.1
 _BOOTED_S = 0.5
 
 _FAULTS = [*LASTING, *MOMENTARY, *MCU_FAULTS, *FLASH_FAULTS]
 _RANGES = {
-    "at_s": (0, LONGEST_S),
     "load_a": (-1000, 1000),
     "capacitance_uf": (0, 1_000_000),
     "ripple_a": (0, 1000),
@@ -31,6 +33,12 @@ _RANGES = {
     "charger_a": (0, 100),
     "charger_v": (0, 48),
     "charger_needs_v": (0, 48),
+    "daylight_h": (0.1, 24),
+    "clouds": (0, 1),
+    "on_ms": (0.1, 1000 * DAY_S),
+    "off_ms": (0.1, 1000 * DAY_S),
+    "self_discharge_percent": (0, 100),
+    "fade_percent": (0, 100),
     "temperature_c": (-60, 150),
     "fet_temperature_c": (-60, 150),
     "soc_percent": (-10, 110),
@@ -41,7 +49,13 @@ _RANGES = {
 }
 _CELL_KEYS = ["capacity_mah", "extra_mohm", "leak_ma"]
 _LOAD_KEYS = ["capacitance_uf", "ripple_a", "ripple_hz", "trigger"]
-_EVENT_KEYS = [*_RANGES, "note", "short", "trigger", "cell", "inject", "value", "repair"]
+_AGEING_KEYS = ["self_discharge_percent", "fade_percent"]
+_SUN_KEYS = ["daylight_h", "clouds"]
+_PULSE_KEYS = ["on_ms", "off_ms"]
+_EVENT_KEYS = [*timetable.KEYS, *_RANGES]
+_EVENT_KEYS += ["note", "short", "trigger", "cell", "inject", "value", "repair"]
+_SCENARIO_KEYS = ["title", "duration_s", "duration_days", "usb", "repeat", "obey_limits"]
+_SCENARIO_KEYS += ["pack", "traits", "event"]
 
 
 @dataclass(frozen=True)
@@ -87,28 +101,19 @@ def load_scenario(path: Path, bench: Bench) -> Scenario:
     faults = _FAULTS if isinstance(bench, Rig) else [*LASTING, *MOMENTARY]
     where = ""
     try:
-        _refuse_unknown(
-            content,
-            ["title", "duration_s", "usb", "repeat", "obey_limits", "pack", "traits", "event"],
-        )
+        _refuse_unknown(content, _SCENARIO_KEYS)
         tables = content.get("event", [])
         if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
             raise InputError("each event needs its own [[event]] heading")
-        if not tables and "duration_s" not in content:
+        if not tables and not content.keys() & {"duration_s", "duration_days"}:
             raise InputError("there is no [[event]] and no duration_s")
         events = []
         for position, table in enumerate(tables, 1):
             where = f" event {position}:"
             events.append(_event(table, cells, registers, faults))
         where = ""
-        events.sort(key=lambda event: event.at_s)
-        last_s = events[-1].at_s if events else 0
-        duration_s = number(
-            "duration_s",
-            content.get("duration_s", min(last_s + _AFTERMATH_S, LONGEST_S)),
-            max(last_s, 0.001),
-            LONGEST_S,
-        )
+        duration_s = _duration_s(content, [times for times, _ in events])
+        _in_order(events, duration_s)  # which refuses too many
         usb, repeat, obey = (
             flag(key, content.get(key, False)) for key in ("usb", "repeat", "obey_limits")
         )
@@ -117,7 +122,35 @@ def load_scenario(path: Path, bench: Bench) -> Scenario:
     except InputError as error:
         raise InputError(f"{path}:{where} {error}") from None
     title = str(content.get("title", path.name))
-    return Scenario(title, duration_s, lambda: iter(events), usb, repeat, obey_limits=obey)
+    return Scenario(
+        title, duration_s, partial(_in_order, events, duration_s), usb, repeat, obey_limits=obey
+    )
+
+
+def _duration_s(content: dict[str, Any], all_times: list[Times]) -> float:
+    last_s = max((times.first_s for times in all_times), default=0)
+    if content.keys() >= {"duration_s", "duration_days"}:
+        raise InputError("give duration_s or duration_days, not both")
+    if "duration_days" in content:
+        least_days = max(last_s, 1) / DAY_S
+        return float(
+            DAY_S * number("duration_days", content["duration_days"], least_days, LONGEST_DAYS)
+        )
+    if "duration_s" not in content and any(times.every_s for times in all_times):
+        raise InputError("an event that repeats needs duration_days or duration_s")
+    given_s = content.get("duration_s", min(last_s + _AFTERMATH_S, LONGEST_S))
+    return float(number("duration_s", given_s, max(last_s, 0.001), LONGEST_S))
+
+
+def _in_order(events: list[tuple[Times, Event]], duration_s: float) -> Iterator[Event]:
+    """Those at one time keep the file's order. One that repeats is announced only once."""
+
+    def repeats(times_s: Iterator[float], event: Event) -> Iterator[Event]:
+        for at_s in times_s:
+            yield event if at_s == event.at_s else Event(at_s, event.act)
+
+    each = [repeats(times.within(duration_s), event) for times, event in events]
+    return heapq.merge(*each, key=lambda event: event.at_s)
 
 
 def _refuse_unknown(table: dict[str, Any], known: list[str]) -> None:
@@ -126,16 +159,21 @@ def _refuse_unknown(table: dict[str, Any], known: list[str]) -> None:
             raise InputError(f"unknown key {key}{suggest(key, known)}")
 
 
-def _event(table: dict[str, Any], cells: int, registers: int, faults: list[str]) -> Event:
+def _event(
+    table: dict[str, Any], cells: int, registers: int, faults: list[str]
+) -> tuple[Times, Event]:
     _refuse_unknown(table, _EVENT_KEYS)
-    if "at_s" not in table:
-        raise InputError("at_s is missing")
+    times = read_times(table)
     for key in table.keys() & _RANGES:
         number(key, table[key], *_RANGES[key])
     for key, needs in (
         ("charger_v", ["charger_a"]),
         ("value", ["inject"]),
-        ("cell", ["soc_percent", "cell_mv", *_CELL_KEYS]),
+        ("cell", ["soc_percent", "cell_mv", *_CELL_KEYS, *_AGEING_KEYS]),
+        ("daylight_h", ["charger_a"]),
+        ("clouds", ["daylight_h"]),
+        ("on_ms", ["off_ms"]),
+        ("off_ms", ["on_ms"]),
         ("charger_needs_v", ["charger_a"]),
         ("ripple_hz", ["ripple_a"]),
         *((key, ["load_a"]) for key in _LOAD_KEYS),
@@ -143,6 +181,8 @@ def _event(table: dict[str, Any], cells: int, registers: int, faults: list[str])
     ):
         if key in table and not table.keys() & needs:
             raise InputError(f"{key} needs {' or '.join(needs)} in the same event")
+    if "on_ms" in table and bool(table.get("load_a")) == bool(table.get("charger_a")):
+        raise InputError("on_ms needs either a load_a or a charger_a in the same event")
     if 0 < table.get("cell_mv", 0) < 10:
         raise InputError(f"cell_mv = {table['cell_mv']} looks like volts: give millivolts")
     if "cell" in table:
@@ -164,9 +204,10 @@ def _event(table: dict[str, Any], cells: int, registers: int, faults: list[str])
         for _, step in steps:
             step(bench)
 
-    summary = ", ".join(text for text, _ in steps)
+    summary = ", ".join(filter(None, [*(text for text, _ in steps), times.in_words()]))
     note = str(table.get("note", ""))
-    return Event(table["at_s"], act, f"{note} ({summary})" if note and summary else note or summary)
+    says = f"{note} ({summary})" if note and summary else note or summary
+    return times, Event(times.first_s, act, says)
 
 
 def _check_fault_value(fault: str, value: Any, cells: int, registers: int) -> None:
@@ -223,9 +264,12 @@ def _steps(table: dict[str, Any]) -> Iterator[tuple[str, Callable[[Bench], None]
             f"FETs at {table['fet_temperature_c']:g} °C",
             lambda b: b.set_temperature(fet_c=table["fet_temperature_c"]),
         )
-    if differs := {key: table[key] for key in _CELL_KEYS if key in table}:
+    if differs := _given(table, _CELL_KEYS):
         yield f"{which} with {_listed(differs)}", lambda b: b.set_cell(table["cell"], **differs)
-    load = {key: table[key] for key in _LOAD_KEYS if key in table}
+    if ageing := _given(table, _AGEING_KEYS):
+        yield f"{which} with {_listed(ageing)}", lambda b: b.set_ageing(**ageing, cell=cell)
+    pulses = _given(table, _PULSE_KEYS)
+    load = _given(table, _LOAD_KEYS) | (pulses if table.get("load_a") else {})
     if table.get("load_a") or load:
         yield (
             f"load {table['load_a']:g} A" + (f" with {_listed(load)}" if load else ""),
@@ -236,12 +280,14 @@ def _steps(table: dict[str, Any]) -> Iterator[tuple[str, Callable[[Bench], None]
     if "short" in table:
         yield "terminals shorted", Bench.short
     if table.get("charger_a"):
+        varies = _given(table, _SUN_KEYS) | pulses
         yield (
-            f"charger {table['charger_a']:g} A",
+            f"charger {table['charger_a']:g} A" + (f" with {_listed(varies)}" if varies else ""),
             lambda b: b.charge(
                 table["charger_a"],
                 volts=table.get("charger_v"),
                 needs_v=table.get("charger_needs_v", 0),
+                **varies,
             ),
         )
     elif "charger_a" in table:
@@ -252,6 +298,10 @@ def _steps(table: dict[str, Any]) -> Iterator[tuple[str, Callable[[Bench], None]
         yield f"{table['inject']} injected", lambda b: b.inject(table["inject"], table.get("value"))
 
 
+def _given(table: dict[str, Any], keys: list[str]) -> dict[str, Any]:
+    return {key: table[key] for key in keys if key in table}
+
+
 def _listed(keys: dict[str, Any]) -> str:
     return ", ".join(f"{key} {str(value).lower()}" for key, value in keys.items())
 
@@ -260,7 +310,7 @@ def recorded_scenario(log: Log) -> Scenario:
     """Reads the log through once, so that a bad line is refused before the run."""
     first = last = next(iter(log))
     for last in log:
-        if last.time_s - first.time_s > LONGEST_S:
+        if last.time_s - first.time_s > _LONGEST_RECORDING_S:
             raise InputError(f"{log.path}, line {last.line}: past the limit of 7 days")
 
     def events() -> Iterator[Event]:

@@ -82,6 +82,12 @@ class AH8815Model:
             circuit.series_blocks_discharge, circuit.series_blocks_charge = not dfet, not cfet
             circuit.solve()
 
+    def outlook(self) -> "tuple[list[str], list[str]]":
+        """What it has detected and what it is timing, with no FET switched."""
+        if self.ctrl != "floating" and "power_down" not in self.statuses:
+            self._detect(-self._circuit.current_a * self._circuit.shunt_ohm > _DISCHARGING_V)
+        return sorted(self.statuses), sorted(self._since_us)
+
     def _detect(self, discharging: bool) -> None:
         circuit = self._circuit
         statuses = self.statuses

@@ -56,5 +56,10 @@ class Taps:
         elif wire < self.count and switches >> wire & 1:
             self._floating_v = self._both_v(wire)
 
+    def bleed_on_average(self, switches: int, share: float) -> None:
+        """As if these were closed for this share of the time, until the next close_switches()."""
+        for index, cell in enumerate(self._circuit.cells):
+            cell.bleed_ohm = self._bleed_ohm / share if share and switches >> index & 1 else 0.0
+
     def _both_v(self, wire: int) -> float:
         return self._circuit.cell_v(wire - 1) + self._circuit.cell_v(wire)

@@ -8,6 +8,9 @@ if TYPE_CHECKING:
 
 _HEAT_CAPACITY_J_PER_K_AH = 16.0  # a 46 g cell of 2.9 Ah, at about 1 J/(g K)
 _COOLING_S = 300.0
+_MONTH_S = 30 * 86_400
+_DOUBLING_K = 10  # of self-discharge, and of the capacity that time alone takes
+_CYCLES_A_MONTH = 4  # that would wear a cell as much as time alone does, at 25 °C
 
 
 def interpolate(xs: "list[float]", ys: "list[float]", x: float) -> float:
@@ -36,6 +39,8 @@ class Cell:
         self.bleed_ohm = 0.0  # 0 when its balance switch is open
         self.extra_ohm = 0.0  # such as a poor joint, inside the sense wires
         self.leak_a = 0.0
+        self.self_discharge = 0.02  # of its capacity, in a month at 25 °C
+        self.fade = 0.0004  # of its capacity, in a full cycle
         self._fast_v = self._slow_v = 0.0
         self.refresh()
 
@@ -58,6 +63,7 @@ class Cell:
             )
             for part in ("r0_mohm", "r1_mohm", "r2_mohm")
         ]
+        self._months_per_s = 2 ** ((celsius - 25) / _DOUBLING_K) / _MONTH_S
         held = self.held_v is not None
         self.ohm = self.extra_ohm + (0.0 if held else self._ohms[0])
         self.emf_v = (
@@ -84,14 +90,17 @@ class Cell:
         if self.bleed_ohm:
             amps -= self.emf_v / self.bleed_ohm
         ohm, fast_ohm, slow_ohm = self._ohms
-        self.soc += (amps - self.leak_a) * seconds / (3600 * self.capacity_ah)
+        cycled = amps * seconds / (3600 * self.capacity_ah)
+        months = self._months_per_s * seconds
+        self.soc += cycled - self.leak_a * seconds / (3600 * self.capacity_ah)
+        self.soc -= self.self_discharge * months if self.soc > 0 else 0.0
+        self.capacity_ah *= 1 - min(self.fade * (abs(cycled) / 2 + _CYCLES_A_MONTH * months), 0.5)
         self._fast_v += (amps * fast_ohm - self._fast_v) * (1 - exp(-seconds / self._taus_s[0]))
         self._slow_v += (amps * slow_ohm - self._slow_v) * (1 - exp(-seconds / self._taus_s[1]))
         heat_w = amps * (amps * ohm + self._fast_v + self._slow_v)
-        self.temperature_c += seconds * (
-            heat_w / (_HEAT_CAPACITY_J_PER_K_AH * self.capacity_ah)
-            + (self.ambient_c - self.temperature_c) / _COOLING_S
-        )
+        rise_k = heat_w * _COOLING_S / (_HEAT_CAPACITY_J_PER_K_AH * self.capacity_ah)
+        gap_k = self.ambient_c + rise_k - self.temperature_c
+        self.temperature_c += gap_k * (1 - exp(-seconds / _COOLING_S))
         moved = self.soc - self._looked_up_soc
         if abs(moved) > 0.001 or abs(self.temperature_c - self._looked_up_c) > 0.2:
             self.refresh()

@@ -21,10 +21,10 @@ class BoardDrain:
             while changes[1][0] < self._clock.now_us - _WINDOW_US:
                 changes.pop(0)
 
-    def mean_a(self) -> float:
-        """Over the last ten seconds, or since the start."""
+    def mean_a(self, window_us: int = _WINDOW_US) -> float:
+        """Over the last ten seconds or less, or since the start."""
         until_us = now_us = self._clock.now_us
-        from_us = max(now_us - _WINDOW_US, 0)
+        from_us = max(now_us - min(window_us, _WINDOW_US), 0)
         total = 0.0
         for since_us, amps in reversed(self._changes):
             total += amps * max(until_us - max(since_us, from_us), 0)

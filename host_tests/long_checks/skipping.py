@@ -1,0 +1,138 @@
+"""make skipping: Simulation.skip() beside run(), on drawn packs and events.
+
+With a number N, it plays N of them.
+"""
+
+import io
+import random
+import sys
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import redirect_stdout
+from dataclasses import dataclass, field
+from time import process_time
+
+from packwarden._cli.common import progress
+from packwarden._config.boards import load_board, names
+from packwarden._firmware import ROOT
+from packwarden.sim import Simulation
+
+from .world import World
+
+MOST_CHARGE_APART, MOST_GAUGE_APART = 0.1, 1.5  # points
+_WEEK_MS = 7 * 86_400_000
+_FAULTS = ("open_wire", "cell_thermistor_open", "vref_stuck")
+
+
+@dataclass
+class Outcome:
+    trips: list[str] = field(default_factory=list)
+    states: list[tuple] = field(default_factory=list)  # after each event's wait
+    percent: float = 0
+    gauge_percent: float | None = None
+    real_share: float = 1
+
+
+def _events(world: World, chance: random.Random) -> list[Callable[[Simulation], None]]:
+    def fault(pack: Simulation) -> None:
+        for name in _FAULTS:
+            pack.repair(name)
+        if is_broken:
+            pack.inject(broken)
+
+    def load(pack: Simulation) -> None:
+        pack.remove_charger()
+        world.load(pack, load_a)
+
+    def charge(pack: Simulation) -> None:
+        pack.remove_load()
+        pack.charge(charge_a * world.scale, volts=volts)
+
+    def rest(pack: Simulation) -> None:
+        pack.remove_load()
+        pack.remove_charger()
+
+    load_a, charge_a = chance.choice((0.5, 3, 8, 8, 12)), chance.choice((0.5, 2, 3))
+    volts = chance.choice((None, None, 5 * world.keys["cells"]))
+    celsius = chance.choice((-5, 25, 25, 44, 58))
+    is_broken, broken = chance.random() < 0.6, chance.choice(_FAULTS)
+    return [load, load, charge, charge, rest, fault, lambda pack: pack.set_temperature(celsius)]
+
+
+def play(seed: int, skips: bool) -> Outcome:
+    """Each starts near full or near empty, so that a few minutes bring a limit."""
+    chance = random.Random(f"skipping {seed}")
+    board = chance.choice(names())
+    world = World(board, chance.choice(load_board(board).wiring.get("CELLS", (3, 5, 8))), seed)
+    world.keys |= chance.choice(({}, {}, {"idle_sleep_s": 0}))
+    outcome, standing = Outcome(), []
+
+    def watch(_began_us: int) -> None:
+        firmware = pack._bms and pack._bms._running
+        if firmware:
+            now = firmware.decisions.latches.standing.names()
+            outcome.trips += [name for name in now if name not in standing]
+            standing[:] = now
+
+    with redirect_stdout(io.StringIO()):
+        pack = world.simulation()
+        pack._on_step = watch
+        pack.set_soc(chance.choice((3, 8, 97, 100)))
+        pack.run(1000)
+        for _ in range(4):
+            chance.choice(_events(world, chance))(pack)
+            (pack.skip if skips else pack.run)(chance.choice((27_000, 83_000, 143_000)))
+            outcome.states.append((pack.faults, pack.discharge_on, pack.charge_on, pack.asleep))
+    outcome.percent = 100 * min(cell.soc for cell in pack._circuit.cells)
+    outcome.gauge_percent = None if pack.asleep else pack.bms.status()["soc_percent"]
+    outcome.real_share = pack._skipper.real_us / 1000 / pack.time_ms
+    return outcome
+
+
+def compare(seed: int) -> tuple[list[str], float, float, int]:
+    """How they differ, the points between their charges and their gauges, and the trips."""
+    ran, skipped = play(seed, False), play(seed, True)
+    apart = abs(ran.percent - skipped.percent)
+    gauge_apart = abs((ran.gauge_percent or 0) - (skipped.gauge_percent or 0))
+    differences = [
+        f"{what}: {by_run} by run, and {by_skip} by skip"
+        for what, by_run, by_skip, differs in (
+            ("trips", ran.trips, skipped.trips, ran.trips != skipped.trips),
+            ("states", ran.states, skipped.states, ran.states != skipped.states),
+            ("charge", ran.percent, skipped.percent, apart > MOST_CHARGE_APART),
+            ("gauge", ran.gauge_percent, skipped.gauge_percent, gauge_apart > MOST_GAUGE_APART),
+        )
+        if differs
+    ]
+    return differences, apart, gauge_apart, len(ran.trips)
+
+
+def times_real_time() -> float:
+    """A solar battery's week, awake throughout and under clouds."""
+    pack = Simulation(pack=ROOT / "examples/packs/solar-12v.toml")
+    pack.load(0.6, trigger=False)
+    pack.charge(7, volts=14.2, daylight_h=11, clouds=0.3)
+    began_s = process_time()
+    pack.skip(_WEEK_MS)
+    return _WEEK_MS / 1000 / (process_time() - began_s)
+
+
+def main(count: int = 60) -> int:
+    results = []
+    with ProcessPoolExecutor() as pool, progress("skipping", count) as advance:
+        for seed, result in enumerate(pool.map(compare, range(count))):
+            results.append(result)
+            advance(seed + 1)
+            for difference in result[0]:
+                print(f"seed {seed}: {difference}", flush=True)
+    differences, aparts, gauge_aparts, trips = zip(*results, strict=True)
+    print(
+        f"{count} simulated sequences with {sum(trips)} trips: {sum(map(bool, differences))} "
+        f"differ. The charge is within {max(aparts):.3f} points, and the gauge within "
+        f"{max(gauge_aparts):.2f}."
+    )
+    return int(any(differences))
+
+
+if __name__ == "__main__":
+    sys.exit(main(*map(int, sys.argv[1:])))
