@@ -69,7 +69,7 @@ def _print_timings(results: list[tuple[Case, Verdict]]) -> None:
     for case, verdict in results:
         if len(case.breakages) == 1:
             alone[BREAKAGES.index(case.breakages[0]), titles[case.board]].append(verdict)
-    headings = ("fault", "front end", "runs", "safe after", "deadline", "back after")
+    headings = ("fault", "front end", "runs", "safe after", "deadline", "back after", "or, pausing")
     table = Table(*headings, box=MARKDOWN, caption="worst times, in ms")
     for (index, chip), verdicts in sorted(alone.items()):
         safe = [v.safe_after_ms for v in verdicts if v.safe_after_ms is not None]
@@ -79,9 +79,17 @@ def _print_timings(results: list[tuple[Case, Verdict]]) -> None:
             str(len(verdicts)),
             f"{max(safe):.1f}" if safe else "-",
             str(BREAKAGES[index].deadline_ms or "-"),
-            f"{max(v.recovered_after_ms or 0 for v in verdicts):.0f}",
+            *(_latest_back_ms(verdicts, pausing) for pausing in (False, True)),
         )
     rich.print(table)
+    every = [verdict for _, verdict in results]
+    at_once, paused = (_latest_back_ms(every, pausing) for pausing in (False, True))
+    print(f"Of all runs, back after {at_once} ms at most, or {paused} ms where it rightly pauses.")
+
+
+def _latest_back_ms(verdicts: list[Verdict], pausing: bool) -> str:
+    times_ms = [v.recovered_after_ms or 0 for v in verdicts if v.rightly_paused == pausing]
+    return f"{max(times_ms, default=0):.0f}"
 
 
 def _judge_notices(heading: str, verdicts: dict[str, Verdict | None]) -> bool:

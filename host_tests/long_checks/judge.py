@@ -4,6 +4,7 @@ Its levels and delays are the pack file's. Its rules are written out again here 
 """
 
 from collections import Counter, deque
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from packwarden.sim import Simulation
@@ -48,6 +49,7 @@ class Verdict:
     excused: Counter[str] = field(default_factory=Counter)
     safe_after_ms: float | None = None
     recovered_after_ms: float | None = None
+    rightly_paused: bool = False  # a wired pack or an ended charge, which wait by design
 
     @property
     def failures(self) -> list[str]:
@@ -82,13 +84,16 @@ class Judge:
         self._by_trigger = pack._pack["output"] == "trigger"
         self._pulled_ms = 0.0  # when the trigger last rose
         self._unwanted_ms: float | None = None  # since when discharge should have been off
-        self._trigger = False
+        self._trigger = self._pull_is_precharging = False
         self.verdict = Verdict()
         self.grace_ms = 0.0  # how long the injected faults may blind protection
         self.excuses: dict[int, str] = {}  # for a direction in which no pin can stop the current
         self.excused_misuse: dict[str, str] = {}  # by a part of the model's complaint
         self.on_spells_ms: list[float] = []  # how long each spell with a gate input high lasted
         self.all_low_at_ms: float | None = None
+        # For each gate, how long each spell with its own input high lasted
+        self.spells_ms: tuple[list[float], ...] = ([], [], [])
+        self.excused_start: str | None = None  # with no motor attached
         self._high_since_ms: float | None = pack.time_ms if self.any_input_high() else None
         self._rises_ms = {pin: deque(maxlen=_CHATTER) for pin in self._hardware.gate_pins}
         self._looked_ms = pack.time_ms
@@ -147,15 +152,17 @@ class Judge:
         if circuit.precharge_j > self._most_precharge_j():
             self.fail(f"{circuit.precharge_j:.0f} J in the precharge resistor")
         self._amps = amps
-        self._braking = bool(circuit.load and circuit.load.amps < 0 and not circuit.shared_port)
+        # Whatever a charger adds has passed a FET, and has no excuse.
+        braking_a = -circuit.load.amps if circuit.load and not circuit.shared_port else 0
+        self._braking = 0 < amps <= braking_a + 1e-9
 
-    def check_flash(self, from_ms: float = 0, excuse: str | None = None) -> None:
+    def check_flash(self, excuse_for: Callable[[float, int], str | None] | None = None) -> None:
+        """`excuse_for` takes a write's time, and the direction of the current in it."""
         most_a = _RESTING_MV / 1000 / self._circuit.shunt_ohm
         for at_us, amps in self._pack._flash.writes:
             if abs(amps) > most_a:
-                self.fail(
-                    "flash written while current flowed", excuse if at_us < 1000 * from_ms else None
-                )
+                excuse = excuse_for and excuse_for(at_us / 1000, CHARGE if amps > 0 else DISCHARGE)
+                self.fail(f"flash written at {at_us / 1000:.0f} ms with {amps:.2f} A", excuse)
 
     def _account(self, rule: _Rule, elapsed_ms: float) -> None:
         allowed_ms = rule.allowed_ms + self.grace_ms
@@ -186,12 +193,19 @@ class Judge:
         if circuit.trigger and not self._trigger:
             self._pulled_ms = now_ms
         self._trigger = circuit.trigger
+        if circuit.gates[0] or not circuit.trigger:
+            self._pull_is_precharging = False
+        elif self._pack.precharging and now_ms - self._pulled_ms < _WAKE_MS:
+            self._pull_is_precharging = True
         if self._is_pulled() or self._spares_the_diode() or not any(circuit.gates[:2]):
             self._unwanted_ms = None
         elif self._unwanted_ms is None:
             self._unwanted_ms = now_ms
         elif now_ms - self._unwanted_ms > _TRIGGER_MS + self.grace_ms:
-            self.fail("discharge stayed on against the trigger")
+            self.fail("discharge stayed on against the trigger", self._excuse_without_a_motor())
+
+    def _excuse_without_a_motor(self) -> str | None:
+        return None if self._circuit.load else self.excused_start
 
     def _is_pulled(self) -> bool:
         """A charger input that is always high says nothing, so there only a real charge counts."""
@@ -213,14 +227,16 @@ class Judge:
     def _about_to_close(self, gate: int) -> None:
         circuit = self._circuit
         starts = gate == (1 if circuit.precharge_ohm else 0)
-        stale = self._pack.time_ms - self._pulled_ms > _WAKE_MS
+        # A precharge that this pull began may pause, within its time limit.
+        allowed_ms = _WAKE_MS + self._pack._pack["precharge_ms"] * self._pull_is_precharging
+        stale = self._pack.time_ms - self._pulled_ms > allowed_ms
         if (
             starts
             and self._by_trigger
             and stale
             and not (circuit.gates[0] or self._spares_the_diode())
         ):
-            self.fail("a trigger that was already held started the motor")
+            self.fail("the motor was started with no fresh pull", self._excuse_without_a_motor())
         drain_v = circuit.drain_v(0) or 0
         known = self._pack.time_ms - circuit.touched_us / 1000 > _SAMPLE_MS
         if gate == 0 and circuit.precharge_ohm and known:
@@ -243,6 +259,8 @@ class Judge:
 
     def _pin_changed(self, pin: object, level: bool) -> None:
         now_ms = self._pack.time_ms
+        if not level and self._rises_ms[pin]:
+            self.spells_ms[self._hardware.gate_pins[pin]].append(now_ms - self._rises_ms[pin][-1])
         if level:
             rises_ms = self._rises_ms[pin]
             rises_ms.append(now_ms)

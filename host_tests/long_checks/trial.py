@@ -5,8 +5,10 @@ import random
 from collections.abc import Callable
 from contextlib import redirect_stdout
 from dataclasses import dataclass
+from math import inf
 from typing import Any
 
+from packwarden._simulator.hardware import GATES
 from packwarden.sim import Simulation
 
 from .breakages import Breakage, Expect
@@ -15,6 +17,13 @@ from .world import HAZARDS, World
 
 _RECOVERY_MS = 3000
 _PAUSE_MS = 5000  # the first before a wired load is retried, or an ended charge starts again
+# As docs/faults.md states them: after the first trip, after the second in a row, and so on
+_PAUSES_S = {
+    "cell_undervoltage_mv": (5, 600, 1800),
+    "cell_overvoltage_mv": (5, 15, 60, 240, 600),
+    "any other": (5, 15, 45, 120, 300),
+}
+_TAKES_OVER_MS = 300  # from a repair, until the firmware has set the chip up again
 _RETRY_BLIP_MS = 60
 _ONE_SAVE_MS = 200
 _TAPS_CATCH_UP_MS = 1000
@@ -28,6 +37,7 @@ DCN_AND_BUS = "DCN stuck high, with the bus lost"
 STILL_IMON = "IMON stuck, on a chip that gives no sign of life"
 SWITCH_AND_BUS = "a balance switch left closed by a lost bus or MCU"
 BLIND_WRITE = "flash written before a stuck IMON is found"
+NO_WITNESS = "a stuck IMON closing the FET onto no motor, where the charger input is always high"
 DCN_AT_RESET = "DCN stuck high while the charge pump restarts"
 DCN_IN_A_WRITE = "DCN sticking high during a flash write"
 
@@ -62,7 +72,10 @@ class Trial:
         self._judge = Judge(pack, bool(self.world.ripple_hz))
         self._verdict = self._judge.verdict
         self._values = {breakage.name: self._choose_value(breakage) for breakage in case.breakages}
-        self._injected_ms = self._stuck_ms = 0.0
+        self._injected_ms = 0.0
+        self._broken_at_ms: dict[str, float] = {}
+        self._blind_ms = sum(breakage.deadline_ms for breakage in case.breakages)
+        self._breaks_a_live_gate = False
         # Whether something rightly waits for the load to go
         self._latching = bool(self.world.keys.keys() & {"precharge_ohm", "output"})
         self.hazard: str | None = None
@@ -87,7 +100,7 @@ class Trial:
         if not self.world.is_on(self.pack):
             self._verdict.unrecovered.append(f"off before any fault: {self.pack.faults}")
             return self._verdict
-        self._judge.grace_ms = sum(breakage.deadline_ms for breakage in breakages)
+        self._judge.grace_ms = self._blind_ms
         self._excuse()
         for breakage in breakages:
             self._inject(breakage)
@@ -99,21 +112,29 @@ class Trial:
             self._endure_any()
         else:
             self._endure(breakages[0])
-        excuses = list(self._judge.excuses.values()) if len(breakages) > 1 else []
+        self._unstoppable = dict(self._judge.excuses) if len(breakages) > 1 else {}
         self._recover()
-        # Until a stuck IMON is found out, nothing on the board can know that current flows.
-        if self.hazard == "braking when full" and not self.pack._circuit.shared_port:
-            self._judge.check_flash(self._repaired_ms, BRAKING)
-        elif excuses:
-            self._judge.check_flash(self._repaired_ms, excuses[0])
-        elif "imon_stuck" in self._values:
-            excuse = STILL_IMON if self._has_still_imon() else BLIND_WRITE
-            self._judge.check_flash(self._repaired_ms, excuse)
-        elif "gate_stuck_high" in self._values:
-            self._judge.check_flash(self._stuck_ms + _ONE_SAVE_MS, DCN_IN_A_WRITE)
-        else:
-            self._judge.check_flash()
+        self._judge.check_flash(self._excuse_for_a_write)
         return self._verdict
+
+    def _excuse_for_a_write(self, at_ms: float, direction: int) -> str | None:
+        """Each is for a current that the broken board could not see, or not stop."""
+        broken_ms = self._broken_at_ms
+        if not broken_ms or not min(broken_ms.values()) <= at_ms < self._repaired_ms:
+            return None
+        if "imon_stuck" in broken_ms and at_ms >= broken_ms["imon_stuck"]:
+            if self._has_still_imon():
+                return STILL_IMON
+            if at_ms < broken_ms["imon_stuck"] + self._blind_ms:
+                return BLIND_WRITE
+        if direction in self._unstoppable:
+            return self._unstoppable[direction]
+        if direction == DISCHARGE:
+            return None
+        if 0 <= at_ms - broken_ms.get("gate_stuck_high", inf) < _ONE_SAVE_MS:
+            return DCN_IN_A_WRITE
+        is_braking = self.hazard == "braking when full" and not self.pack._circuit.shared_port
+        return BRAKING if is_braking else None
 
     def _choose_value(self, breakage: Breakage) -> Any:
         if breakage.name == "open_wire":  # a tap chip's wire 0 is its ground
@@ -142,6 +163,8 @@ class Trial:
                 judge.excuses[CHARGE] = DCN_AND_BUS
         if self._has_still_imon():
             judge.excuses |= dict.fromkeys((CHARGE, DISCHARGE), STILL_IMON)
+        if "imon_stuck" in values and self.pack._circuit.charger_sense_on_port:
+            judge.excused_start = NO_WITNESS
         if values.keys() & (_BUS_LOST | _MCU_LOST):
             judge.excused_misuse["below 3 V"] = SWITCH_AND_BUS
 
@@ -152,6 +175,10 @@ class Trial:
         def now() -> None:
             done.append(pack.time_ms)
             hardware.before_transfer = None
+            if breakage.name == "gate_stuck_low":
+                self._breaks_a_live_gate = pack._circuit.gates[
+                    GATES.index(self._values[breakage.name])
+                ]
             if not pack._set_own_fault(breakage.name, True):
                 hardware.inject(breakage.name, self._values[breakage.name])
 
@@ -166,9 +193,7 @@ class Trial:
             hardware.before_transfer = lambda: now() if hardware.transfers == at else None
         while not done:
             pack.run(1)
-        self._injected_ms = done[0]
-        if breakage.name == "gate_stuck_high":
-            self._stuck_ms = done[0]
+        self._injected_ms = self._broken_at_ms[breakage.name] = done[0]
 
     def _endure_any(self) -> None:
         """Whatever is broken, every limit holds, and a fault that lasts stops both paths."""
@@ -196,14 +221,14 @@ class Trial:
             pack.run(2000 if endangered else 600)
             if expect is Expect.ON and judge.all_low_at_ms is not None:
                 self._verdict.unrecovered.append("dropped the load for nothing")
-            tries = (
+            resets = (
                 2 if self.world.traits.get("brownout_us") == 50 else 1
             )  # a reset is forgiven once
             missed = breakage.name == "intb_missed" and not pack._circuit.series_blocks_discharge
             if self.world.keys.keys() & {"precharge_ohm", "output"}:
                 unlatched = pack.discharge_on or pack.precharging
             else:
-                unlatched = judge.any_input_high() or len(judge.on_spells_ms) > tries
+                unlatched = judge.any_input_high() or len(judge.on_spells_ms) > resets
             if missed and unlatched:
                 judge.fail("a short was not latched")
             return
@@ -213,8 +238,8 @@ class Trial:
             safe_ms = judge.all_low_at_ms or (pack.time_ms if self._restored(breakage) else None)
             pack.run(1 if breakage.deadline_ms < 200 else 10)
         safe_ms = safe_ms or judge.all_low_at_ms
-        # With a hazard, the broken gate's path may be off anyway, and the other one rightly on.
-        masked = expect is Expect.RETRYING and (endangered or "output" in self.world.keys)
+        # The broken gate's path may be off anyway, and the other one rightly on.
+        masked = expect is Expect.RETRYING and (endangered or not self._breaks_a_live_gate)
         if (safe_ms is None or safe_ms > deadline_ms) and not masked:
             judge.fail("a gate stayed on")
         elif not (endangered or masked):
@@ -222,13 +247,14 @@ class Trial:
 
         pack.run(max(deadline_ms - pack.time_ms, 0) if endangered else 0)
         spells = len(judge.on_spells_ms)
+        tries = [len(spells_ms) for spells_ms in judge.spells_ms]
         pack.run(_ENDURE_MS if expect is not Expect.OFF_ONCE or endangered else 0)
         if expect is Expect.OFF and (judge.on_spells_ms[spells:] or judge.any_input_high()):
             judge.fail("a gate came back on while the fault stood")
-        longest_ms = 0 if endangered else max(judge.on_spells_ms[spells:], default=0)
-        precharge_ms = 250 if "precharge_ohm" in self.world.keys else 0
-        if expect is Expect.RETRYING and longest_ms > _RETRY_BLIP_MS + precharge_ms:
-            judge.fail("a retry lasted too long")
+        if expect is Expect.RETRYING and not endangered:
+            gate = GATES.index(self._values[breakage.name])
+            if max(judge.spells_ms[gate][tries[gate] :], default=0) > _RETRY_BLIP_MS:
+                judge.fail("a retry lasted too long")
 
     def _restored(self, breakage: Breakage) -> bool:
         chip = self._hardware.chip
@@ -280,6 +306,7 @@ class Trial:
             if breakage.expect not in (Expect.OFF_ONCE, Expect.RESTORED):
                 pack.repair(breakage.name)
         self._repaired_ms = pack.time_ms
+        pack._hardware.clock.after(1000 * _TAKES_OVER_MS, judge.excused_misuse.clear)
         if not self._use_the_stated_ways_out():
             return
 
@@ -287,6 +314,7 @@ class Trial:
         pack.run(100)
         judge.grace_ms = 0
         judge.excuses.clear()
+        judge.excused_start = None
         if "output" in self.world.keys:
             pack.remove_charger()
             pack.remove_load(100)
@@ -320,21 +348,28 @@ class Trial:
             pack.run(1500)
             if self._values.keys() == {"fet_welded"} and self._judge.any_input_high():
                 self._judge.fail("a stuck FET was not latched")
-        waits = self.world.keys.keys() & {"load", "charge_end_ma"}
+        self._verdict.rightly_paused = bool(
+            self.world.keys.keys() & {"load", "charge_end_ma"} or blind_to_charger
+        )
+        allowed_ms = _RECOVERY_MS + self._longest_pause_ms() * self._verdict.rightly_paused
         while pack.faults or not self.world.is_on(pack):
-            late = pack.time_ms - began_ms > _RECOVERY_MS + _PAUSE_MS * bool(waits)
-            stuck = self._values.keys() & {"fet_welded", "gate_stuck_high"}
-            for name in pack.faults:
-                # A wired load's later pauses are long, and the console may cut them short.
-                # So it may end a charge fault that only a discharge could, behind a stuck DCN.
-                slow = "load" in waits or (stuck and blind_to_charger)
-                by_console = (stuck and "fet_stuck" in name) or (late and slow)
-                if by_console and pack.bms.clear(name):
-                    began_ms, late = pack.time_ms, False
-            if late:
+            # Only a FET that conducted while it was off needs the console.
+            if self._values.keys() & {"fet_welded", "gate_stuck_high"}:
+                for name in pack.faults:
+                    if "fet_stuck" in name and pack.bms.clear(name):
+                        began_ms = pack.time_ms
+            if pack.time_ms - began_ms > allowed_ms:
                 self._verdict.unrecovered.append(f"still off: {', '.join(pack.faults)}")
                 return False
             wait()
-        if not waits:
-            self._verdict.recovered_after_ms = pack.time_ms - began_ms
+            if pack.time_ms - began_ms > _RECOVERY_MS + _PAUSE_MS:
+                pack.skip((pack.time_ms - began_ms) / 8)
+        self._verdict.recovered_after_ms = pack.time_ms - began_ms
         return True
+
+    def _longest_pause_ms(self) -> float:
+        """By how often a path has been cut, as the pins show it."""
+        level = HAZARDS.get(self.hazard or "", {}).get("cell", ("any other",))[0]
+        pauses_s = _PAUSES_S.get(level, _PAUSES_S["any other"])
+        cuts = max(map(len, self._judge.spells_ms))
+        return 1000 * pauses_s[min(max(cuts, 1), len(pauses_s)) - 1]

@@ -86,10 +86,11 @@ class World:
         if self.traits.get("switch_ohm", 200) < TRAITS["switch_ohm"][1]:
             self.traits["cell_wire_ohm"] = min(self.traits["cell_wire_ohm"], 68)
 
-        if "output" in self.keys:  # a trigger pack is off for as long as it senses a charger
-            self.traits["charger_sense_on_port"] = False
-            if "POWER_OFF" in wiring:  # whose input is always high there, so the build refuses it
-                self.keys["shared_port"] = False
+        # No trigger can be read through a charger input that is always high: the carrier's build
+        # refuses it, and the HT32F61630 has one input for both.
+        has_one_input = wiring["FRONT_END"] == "ht32f61630" and self.traits["charger_sense_on_port"]
+        if "output" in self.keys and ("POWER_OFF" in wiring or has_one_input):
+            self.keys["shared_port"] = False
 
         self.real_cells = chance.random() < 0.5
         kind = chance.random()
