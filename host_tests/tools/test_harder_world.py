@@ -118,3 +118,10 @@ def test_warm_cells_lose_charge_faster_and_cycles_take_capacity():
     for amps in (-1.45, 1.45) * 20:
         cell.flow(amps, 3600)
     assert 1 - cell.capacity_ah / before_ah == pytest.approx(0.1 * 0.05, rel=0.1)
+
+
+def test_a_load_that_replaces_a_filling_capacitor_is_steady():
+    pack = Simulation(precharge_ohm=1000, start=False)
+    pack.load(0.01, 200, capacitance_uf=2000)
+    pack.load(0.01)
+    assert pack._circuit.is_steady()

@@ -176,3 +176,42 @@ def test_a_bad_timetable_is_refused(packwarden, tmp_path, event, message):
     (tmp_path / "s.toml").write_text(f"duration_days = 2\n[[event]]\n{event}")
     code, _, errors = packwarden("sim", "s.toml")
     assert (code, message in errors) == (1, True), errors
+
+
+def test_a_scenario_can_carry_its_board_its_pack_a_hold_and_a_reset(packwarden, tmp_path):
+    (tmp_path / "mine.toml").write_text(
+        'board = "pico_carrier"\nseed = 3\n[pack]\ncells = 4\n'
+        '[[event]]\nat_s = 1\nhold = "charge"\n[[event]]\nat_s = 2\nhand_back = "charge"\n'
+        "[[event]]\nat_s = 3\nreset = true\n"
+        '[[event]]\nat_s = 4\ninject = "reference_stuck"\nvalue = 3.3\n'
+    )
+    code, output, errors = packwarden("sim", "mine.toml")
+    assert code == 0, errors
+    for said in (
+        "pico_carrier, 4 NMC",
+        "the application holds it off",
+        "booted again",
+        "reference",
+    ):
+        assert said in output
+    assert (
+        "this board has no reference input" in packwarden("sim", "mine.toml", "--board", "pico")[2]
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('board = "mine.py"', "give your own with --board"),
+        ("board = 3", "is none that ships"),
+        ("seed = -1", "seed = -1 must be from 0"),
+        ("pack = 3", "or a [pack] table"),
+        ("[pack]\nusb = true", "unknown key usb"),
+        ('[[event]]\nat_s = 1\nhold = "both"', 'must be "charge" or "discharge"'),
+        ("[[event]]\nat_s = 1\nreset = false", "reset can only be true"),
+    ],
+)
+def test_a_bad_board_pack_hold_or_reset_is_refused(packwarden, tmp_path, text, message):
+    (tmp_path / "bad.toml").write_text("duration_s = 2\n" + text)
+    code, _, errors = packwarden("sim", "bad.toml")
+    assert (code != 0, "bad.toml" in errors, message in errors) == (True, True, True), errors

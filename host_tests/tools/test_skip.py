@@ -118,3 +118,23 @@ def test_a_hold_at_the_console_between_two_skips_is_obeyed():
 def test_a_time_that_cannot_pass_is_refused(pack, ms):
     with pytest.raises(ValueError, match="0 or more"):
         pack.skip(ms)
+
+
+def test_the_bridge_keeps_the_gates_on_across_a_long_step():
+    pack = Simulation("pico_ht32f61630")
+    pack.load(1, 100)
+    were_on = set()
+    pack._circuit.watchers.append(lambda: were_on.add(pack.discharge_on))
+    pack.skip(60_000)
+    pack.run(300)
+    assert were_on == {True}
+
+
+def test_a_pyboards_save_counts_as_a_picos_does():
+    writes = []
+    for board in ("pico", "pyboard"):
+        pack = Simulation(board)
+        before = pack.flash_writes
+        pack.load(35, 1000)
+        writes.append(pack.flash_writes - before)
+    assert 0 < writes[1] <= writes[0] + 1

@@ -10,7 +10,8 @@ from .._config.boards import load_board
 from .._config.pack import load_pack
 from .._emulator.download import find_image
 from .._errors import InputError
-from .._simulator.scenario import load_scenario, scenario_pack, scenario_traits
+from .._simulator.scenario import load_scenario
+from .._simulator.subject import read_subject
 from . import common
 from .sim_command import find_scenario
 
@@ -20,6 +21,7 @@ def configure(parser: ArgumentParser) -> None:
         "scenario", nargs="?", type=Path, help="a scenario file, or the name of an example"
     )
     common.add_board_and_pack(parser)
+    parser.set_defaults(board=None)  # the scenario may name one
     common.add_app(parser)
     parser.add_argument(
         "--image", type=Path, metavar="FILE.uf2", help="default: PICO_UF2, or a download"
@@ -36,11 +38,11 @@ def run(options: Namespace) -> None:
     from .._emulator.serve import Server
 
     path = find_scenario(options.scenario) if options.scenario else None
-    board = load_board(options.board)
-    pack = load_pack(options.pack or (scenario_pack(path) if path else None))
+    subject = read_subject(path, options.board, options.pack)
+    board = load_board(subject.board)
+    pack = load_pack(subject.pack_path, subject.pack_keys)
     files = {} if options.empty else build_image(board, pack, options.app)
-    traits = scenario_traits(path, board) if path else None
-    pico = EmulatedPico(find_image(options.image), board, pack, files, traits=traits)
+    pico = EmulatedPico(find_image(options.image), board, pack, files, traits=subject.traits)
     scenario = load_scenario(path, pico) if path else None
     server = Server(pico, scenario, print)
     print(f"Emulated Pico on {server.port}")

@@ -7,7 +7,6 @@ from pathlib import Path
 from time import monotonic
 from typing import Any
 
-from .._config.boards import load_board
 from .._csv import refuse_overwrite, table_at
 from .._errors import InputError, suggest
 from .._firmware import ROOT
@@ -19,9 +18,8 @@ from .._simulator.scenario import (
     Scenario,
     load_scenario,
     recorded_scenario,
-    scenario_pack,
-    scenario_traits,
 )
+from .._simulator.subject import read_subject
 from .._simulator.tally import Tally
 from .._simulator.timetable import DAY_S
 from ..sim import ChipMisuse, Simulation
@@ -37,6 +35,7 @@ def configure(parser: ArgumentParser) -> None:
     )
     source.add_argument("--load", type=Path, metavar="FILE.csv", help="a recorded current profile")
     common.add_board_and_pack(parser)
+    parser.set_defaults(board=None)  # the scenario may name one
     parser.add_argument(
         "--out",
         type=Path,
@@ -47,7 +46,7 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--plot", type=Path, metavar="FILE", help="the plot (default: the trace's name with .png)"
     )
-    parser.add_argument("--seed", type=int, default=0, help="of the ADC's noise")
+    parser.add_argument("--seed", type=int, help="of the ADC's noise and the weather")
     parser.add_argument(
         "--adc", type=Path, metavar="FILE.csv", help="a measured sweep, in place of the ADC model"
     )
@@ -94,18 +93,20 @@ def run(options: Namespace) -> None:
     live = options.serial is not None
     default = Path("telemetry" if live else "demo")
     path = None if options.load else find_scenario(options.scenario or default)
-    pack_path = options.pack or (scenario_pack(path) if path else None)
+    subject = read_subject(path, options.board, options.pack)
+    pack_path = subject.pack_path
     refuse_overwrite([options.out, plot_path], [options.load, path, pack_path, options.app])
     simulation = Simulation(
-        options.board,
+        subject.board,
         pack_path,
-        seed=options.seed,
+        seed=subject.seed if options.seed is None else options.seed,
         app=options.app,
         start=False,
         adc=options.adc,
         corner=options.corner,
         calibrated=not options.uncalibrated,
-        traits=scenario_traits(path, load_board(options.board)) if path else None,
+        traits=subject.traits,
+        **subject.pack_keys,
     )
     pack = simulation._pack
     common.show_notes(pack.origin, pack.notes)

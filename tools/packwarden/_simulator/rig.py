@@ -71,6 +71,12 @@ class Rig(Bench):
         self._restart(HARD_RESET)
         self.run(ms)
 
+    def hold(self, path: str, ms: float = 0, *, off: bool = True) -> None:
+        """Call app.hold() as an application would. It needs a running MCU, and ends with a boot."""
+        if self._bms and self._bms._running:
+            self._interpreter.module("bms.app").hold(path, off)
+        self.run(ms)
+
     def soft_reset(self, ms: float = 0, *, run_main: bool = False) -> None:
         """As mpremote does. Outputs and the watchdog carry on until boot.py sees to them."""
         if self._mcu is None:

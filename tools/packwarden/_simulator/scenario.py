@@ -1,22 +1,19 @@
 """What happens to a pack over time: from a scenario file, or from a recorded current."""
 
 import heapq
-import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .._config.boards import Board
 from .._errors import InputError, suggest
 from .._logs import Log, Sample
 from .._text import flag, number, read_toml
-from . import timetable
+from . import subject, timetable
 from .bench import Bench
 from .hardware import GATES, LASTING, MOMENTARY
 from .rig import FLASH_FAULTS, MCU_FAULTS, Rig
-from .setup import checked_traits
 from .timetable import DAY_S, LONGEST_DAYS, LONGEST_S, Times, read_times
 
 _LONGEST_RECORDING_S = 7 * DAY_S
@@ -52,10 +49,11 @@ _LOAD_KEYS = ["capacitance_uf", "ripple_a", "ripple_hz", "trigger"]
 _AGEING_KEYS = ["self_discharge_percent", "fade_percent"]
 _SUN_KEYS = ["daylight_h", "clouds"]
 _PULSE_KEYS = ["on_ms", "off_ms"]
+_MCU_KEYS = ["reset", "hold", "hand_back"]
 _EVENT_KEYS = [*timetable.KEYS, *_RANGES]
-_EVENT_KEYS += ["note", "short", "trigger", "cell", "inject", "value", "repair"]
+_EVENT_KEYS += ["note", "short", "trigger", "cell", "inject", "value", "repair", *_MCU_KEYS]
 _SCENARIO_KEYS = ["title", "duration_s", "duration_days", "usb", "repeat", "obey_limits"]
-_SCENARIO_KEYS += ["pack", "traits", "event"]
+_SCENARIO_KEYS += [*subject.KEYS, "event"]
 
 
 @dataclass(frozen=True)
@@ -76,29 +74,8 @@ class Scenario:
     obey_limits: bool = False
 
 
-def scenario_pack(path: Path) -> Path | None:
-    """The pack file that it is meant for, if it names one."""
-    name = read_toml(path).get("pack")
-    if name is not None and not isinstance(name, str):
-        raise InputError(f"{path}: pack = {name!r} must be a file's name in quotes")
-    return None if name is None else Path(os.path.normpath(path.parent / name))
-
-
-def scenario_traits(path: Path, board: Board) -> dict[str, Any]:
-    """Needed before there is a bench to load the rest for."""
-    traits = read_toml(path).get("traits", {})
-    try:
-        if not isinstance(traits, dict):
-            raise InputError("traits needs a [traits] heading")
-        return checked_traits(traits, board)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-
-
 def load_scenario(path: Path, bench: Bench) -> Scenario:
-    cells, registers = len(bench.cells_mv), len(bench._hardware.chip.registers)
     content = read_toml(path)
-    faults = _FAULTS if isinstance(bench, Rig) else [*LASTING, *MOMENTARY]
     where = ""
     try:
         _refuse_unknown(content, _SCENARIO_KEYS)
@@ -110,7 +87,7 @@ def load_scenario(path: Path, bench: Bench) -> Scenario:
         events = []
         for position, table in enumerate(tables, 1):
             where = f" event {position}:"
-            events.append(_event(table, cells, registers, faults))
+            events.append(read_event(table, bench))
         where = ""
         duration_s = _duration_s(content, [times for times, _ in events])
         _in_order(events, duration_s)  # which refuses too many
@@ -159,9 +136,9 @@ def _refuse_unknown(table: dict[str, Any], known: list[str]) -> None:
             raise InputError(f"unknown key {key}{suggest(key, known)}")
 
 
-def _event(
-    table: dict[str, Any], cells: int, registers: int, faults: list[str]
-) -> tuple[Times, Event]:
+def read_event(table: dict[str, Any], bench: Bench) -> tuple[Times, Event]:
+    cells, registers = len(bench.cells_mv), len(bench._hardware.chip.registers)
+    faults = _FAULTS if isinstance(bench, Rig) else [*LASTING, *MOMENTARY]
     _refuse_unknown(table, _EVENT_KEYS)
     times = read_times(table)
     for key in table.keys() & _RANGES:
@@ -190,9 +167,13 @@ def _event(
     flag("trigger", table.get("trigger", True))
     if flag("short", table.get("short", True)) is False:
         raise InputError("to end a short, write load_a = 0")
+    _check_mcu_keys(table, bench)
     for key in table.keys() & {"inject", "repair"}:
         if table[key] not in faults:
             raise InputError(f"{key}: unknown fault {table[key]}{suggest(str(table[key]), faults)}")
+    signal = table.get("inject", "").partition("_")[0]
+    if signal in ("reference", "stack") and signal not in bench._hardware.board["ANALOG"]:
+        raise InputError(f"{table['inject']}: this board has no {signal} input")
     if table.get("inject") == "bit_flip":
         table.setdefault("value", [3, 6] if registers > 3 else [0, 5])
     if "value" in table:
@@ -210,15 +191,22 @@ def _event(
     return times, Event(times.first_s, act, says)
 
 
+def _check_mcu_keys(table: dict[str, Any], bench: Bench) -> None:
+    for key in table.keys() & _MCU_KEYS:
+        if not isinstance(bench, Rig):
+            raise InputError(f"{key} works only in packwarden sim")
+        if key == "reset" and not flag(key, table[key]):
+            raise InputError("reset can only be true")
+        if key != "reset" and table[key] not in ("charge", "discharge"):
+            raise InputError(f'{key} = {table[key]!r} must be "charge" or "discharge"')
+
+
 def _check_fault_value(fault: str, value: Any, cells: int, registers: int) -> None:
     ranges = {
         "intb_chatter": (0.1, 1000),
         "chip_hot": (0, 200),
-        "vref_stuck": (0, 5),
-        "vout_stuck": (0, 5),
-        "imon_stuck": (0, 5),
-        "vref_drift": (0, 2),
-        "vout_drift": (0, 2),
+        **{name: (0, 5) for name in LASTING if name.endswith("_stuck") and name != "intb_stuck"},
+        **{name: (0, 2) for name in LASTING if name.endswith("_drift")},
     }
     choices = {
         "bus_glitch": ("nack", "data", "garbage"),
@@ -241,7 +229,7 @@ def _check_fault_value(fault: str, value: Any, cells: int, registers: int) -> No
         raise InputError(f"{fault} takes no value")
 
 
-def _steps(table: dict[str, Any]) -> Iterator[tuple[str, Callable[[Bench], None]]]:
+def _steps(table: dict[str, Any]) -> Iterator[tuple[str, Callable[[Any], None]]]:
     cell = table.get("cell")
     which = f"cell {cell}" if cell else "cells"
     if "soc_percent" in table:
@@ -296,6 +284,12 @@ def _steps(table: dict[str, Any]) -> Iterator[tuple[str, Callable[[Bench], None]
         yield f"{table['repair']} repaired", lambda b: b.repair(table["repair"])
     if "inject" in table:
         yield f"{table['inject']} injected", lambda b: b.inject(table["inject"], table.get("value"))
+    if "hand_back" in table:
+        yield f"{table['hand_back']} handed back", lambda b: b.hold(table["hand_back"], off=False)
+    if "hold" in table:
+        yield f"{table['hold']} held off", lambda b: b.hold(table["hold"])
+    if "reset" in table:
+        yield "the reset button", Rig.reset
 
 
 def _given(table: dict[str, Any], keys: list[str]) -> dict[str, Any]:

@@ -43,6 +43,11 @@ class Bridge:
         if not answered or self.outputs != self._inputs:
             self._clock.after(GATE_LATENCY_US, self._copy)
 
+    def postpone(self, duration_us: int) -> None:
+        """For a jump of the clock, in which the transfers have gone on as before."""
+        if self._watching:
+            self._trusted_until_us += duration_us
+
     def _watch(self) -> None:
         left_us = self._trusted_until_us - self._clock.now_us
         self._watching = left_us > 0

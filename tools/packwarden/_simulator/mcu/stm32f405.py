@@ -11,6 +11,7 @@ _KEYS = [0x45670123, 0xCDEF89AB]
 _PG, _SER, _X32, _STRT, _LOCK = 1, 1 << 1, 2 << 8, 1 << 16, 1 << 31
 _WRPERR = 1 << 4
 _WORD_US, _ERASE_US = 16, 2_000_000
+_SAME_WRITE_US = 1000  # a record is programmed in many pieces
 
 
 class FlashController:
@@ -21,6 +22,7 @@ class FlashController:
         self._flash = flash
         self._registers = {_ACR: 0x705, _SR: 0, _CR: _LOCK}
         self._keys: list[int] = []
+        self._unlocked_us = -2 * _SAME_WRITE_US
 
     def memory(self, address: int, size: int) -> memoryview:
         flash = self._flash
@@ -40,7 +42,9 @@ class FlashController:
                 mcu.hardware.chip.forbid("a key written to an open flash controller")
             elif self._keys == _KEYS:
                 registers[_CR] = 0
-                self._flash.writes.append((mcu.clock.now_us, mcu.hardware.circuit.current_a))
+                if mcu.clock.now_us > self._unlocked_us + _SAME_WRITE_US:
+                    self._flash.writes.append((mcu.clock.now_us, mcu.hardware.circuit.current_a))
+                self._unlocked_us = mcu.clock.now_us
         elif address == _SR:
             registers[_SR] &= ~value
         elif address == _ACR:

@@ -255,6 +255,7 @@ class Circuit:
         most_a, charger_v = (charger.amps, charger.volts) if charger and charger.started else (0, 0)
         can_charge = self.conducts(2) and not self.series_blocks_charge
         load_a = feed_ohm = 0.0
+        self._capacitor_moves = False
         if load:
             feed_ohm = self._feed_ohm(load)
             load_a = load.amps_at(self._clock.now_us)
@@ -262,8 +263,6 @@ class Circuit:
                 load_a = self._with_capacitor_a(load, load_a, feed_ohm)
             elif self._is_starved(load_a, feed_ohm) and self._held_bus_v(load_a) is None:
                 load_a = self._starved_a(load_a, feed_ohm)
-        else:
-            self._capacitor_moves = False
         emf_v, ohm = self._emf_v, self._ohm
         self._resistor_a = self._fet_w = 0.0
         fet_w = self.heat.fet_w

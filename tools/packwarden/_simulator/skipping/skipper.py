@@ -226,6 +226,8 @@ class Skipper:
     def _commit(self, step_us: int) -> None:
         rig, firmware, step_ms = self._rig, self._firmware(), step_us // 1000
         self._clock.postpone(step_us)
+        if self._hardware._bridge:
+            self._hardware._bridge.postpone(step_us)
         if firmware:
             # To its ticker and its watchdog, the steps have gone on meanwhile.
             ticker, loop = firmware.ticker, firmware.loop
