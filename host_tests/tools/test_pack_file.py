@@ -145,3 +145,21 @@ def test_a_mode_that_cannot_work_is_refused(board, keys, message):
 
 def test_a_board_with_no_comparator_takes_a_limit_above_the_default_short():
     assert Simulation("pico_ht7q1520", shunt_mohm=2, overcurrent_2_a=75).discharge_on
+
+
+@pytest.mark.parametrize(
+    ("keys", "rest_ma", "why"),
+    [
+        ({"rest_current_ma": 2000, "charge_overcurrent_a": 1}, 500, "over half of"),
+        ({"rest_current_ma": 20, "shunt_mohm": 2, "short_circuit_a": 50}, 45, "zero's error"),
+    ],
+)
+def test_rest_is_kept_above_the_zeros_error_and_below_the_limits(keys, rest_ma, why):
+    pack = load_pack(None, keys)
+    assert make_settings(pack, load_board("pico"))["rest_current_ma"] == rest_ma
+    assert why in pack.notes[0]
+
+
+def test_a_thermistor_that_reads_as_open_in_a_warm_room_is_refused():
+    with pytest.raises(InputError, match="25 °C cannot be told from a thermistor that is open"):
+        Simulation(fet_thermistor_ohm=170_000, fet_thermistor_pull_up_ohm=2000)

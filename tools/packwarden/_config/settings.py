@@ -12,6 +12,7 @@ from .keys import LIMITS
 from .pack import Pack
 
 _THERMISTOR_C = range(-40, 126, 5)
+_ROOM_C = 25
 _THERMISTOR_LEVELS = (1300, 63_900)  # clear of the levels that mean shorted and open
 
 # What the HT7Q2552 can show and do, in millivolts across the shunt
@@ -34,6 +35,7 @@ def make_settings(pack: Pack, board: Board) -> dict[str, Any]:
     thermistors = [name for name in ("cell_thermistor", "fet_thermistor") if board.has(name)]
     lacks = list(_lacks(board, thermistors))
     _bring_profile_within_reach(pack, board)
+    _bring_rest_within_reach(pack, board)
     pack.refuse(
         [
             *_unenforceable(pack, board, lacks),
@@ -88,7 +90,7 @@ def make_settings(pack: Pack, board: Board) -> dict[str, Any]:
         "precharge_mohm": round(1000 * pack["precharge_ohm"]),
         "charge_end": _charge_end(pack),
         "doze": pack["doze"],
-        "offset_ma": math.ceil(_ZERO_ERROR_UV["zeroing" in board.front_end.features] / shunt_mohm),
+        "offset_ma": _offset_ma(pack, board),
         "drain_ma": _drain_ma(pack, board),
         "telemetry": telemetry.for_board(pack, balances),
         "idle_sleep_ms": round(1000 * pack["idle_sleep_s"]),
@@ -101,6 +103,13 @@ def _notes_on_the_circuit(pack: Pack, board: Board) -> Iterator[str]:
     never_sleeps = board.sees_itself_as_a_charger(pack["shared_port"])
     if never_sleeps and pack["idle_sleep_s"] and not pack["doze"]:
         yield f"{board.name} cannot sleep on a shared_port, as HVWK1 is always high: set doze"
+    coldest = "discharge_undertemperature_c"
+    coldest_level = _thermistor_level(pack, "fet_thermistor", pack[coldest])
+    if board.has("fet_thermistor") and coldest_level > _THERMISTOR_LEVELS[1]:
+        yield (
+            f"the FETs' thermistor may read as open before {pack.quote(coldest)}: "
+            "bring fet_thermistor_pull_up_ohm nearer to fet_thermistor_ohm"
+        )
     if pack["precharge_ohm"]:
         empty_v = pack["cells"] * pack["cell_undervoltage_release_mv"] / 1000
         told_a = empty_v**2 / (pack["precharge_ohm"] * _LEAST_LOAD_V)
@@ -217,6 +226,24 @@ def _bring_profile_within_reach(pack: Pack, board: Board) -> None:
         )
 
 
+def _bring_rest_within_reach(pack: Pack, board: Board) -> None:
+    """At rest it writes flash and sleeps. So rest must be measurable, and never an overcurrent."""
+    key = min("overcurrent_1_a", "charge_overcurrent_a", key=lambda key: pack[key])
+    least_ma, most_ma = _offset_ma(pack, board), round(1000 * pack[key] / 2)
+    rest_ma = min(max(pack["rest_current_ma"], least_ma), most_ma)
+    if rest_ma != pack["rest_current_ma"]:
+        why = f"is over half of {pack.quote(key)}"
+        if rest_ma > pack["rest_current_ma"]:
+            why = f"cannot be told from the zero's error on {pack['shunt_mohm']:g} mΩ"
+        pack.notes.append(f"{pack.quote('rest_current_ma')} {why}: using {rest_ma}")
+        pack.values["rest_current_ma"] = rest_ma
+
+
+def _offset_ma(pack: Pack, board: Board) -> int:
+    error_ma: float = _ZERO_ERROR_UV["zeroing" in board.front_end.features] / pack["shunt_mohm"]
+    return math.ceil(error_ma)
+
+
 def _across_shunt(pack: Pack, key: str) -> tuple[float, str]:
     shunt_mv = pack[key] * pack["shunt_mohm"]
     return shunt_mv, f"{pack.quote(key)} needs {shunt_mv:g} mV across {pack['shunt_mohm']:g} mΩ"
@@ -282,14 +309,17 @@ def _thermistor_table(pack: Pack, name: str) -> list[int]:
 
 def _thermistor_problems(pack: Pack, thermistors: list[str]) -> Iterator[str]:
     lowest, highest = _THERMISTOR_LEVELS
-    for limit in LIMITS:
-        name = _thermistor_of(limit.fault)
-        if limit.unit == "c" and name in thermistors:
-            level = _thermistor_level(pack, name, pack[limit.trip_key])
+    for name in thermistors:
+        of_limits = {
+            pack.quote(limit.trip_key): pack[limit.trip_key]
+            for limit in LIMITS
+            if limit.unit == "c" and _thermistor_of(limit.fault) == name
+        }
+        for what, celsius in (of_limits | {f"{_ROOM_C} °C": _ROOM_C}).items():
+            level = _thermistor_level(pack, name, celsius)
             if not lowest <= level <= highest:
                 looks = "shorted" if level < lowest else "open"
                 yield (
-                    f"{pack.quote(limit.trip_key)} cannot be told from a thermistor that "
-                    f"is {looks}: "
+                    f"{what} cannot be told from a thermistor that is {looks}: "
                     f"bring {name}_pull_up_ohm nearer to {name}_ohm"
                 )
