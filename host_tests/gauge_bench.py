@@ -26,7 +26,7 @@ class GaugeBench:
         }
         self.readings = pure("_sensing.readings").Readings(cells)
         self.readings.drivable = 3
-        self._presence = pure("_protection.presence").Presence(settings, self.readings, True)
+        self._presence = pure("_protection.presence").Presence(settings, self.readings, {}, True)
         faults = pure("_protection.faults")
         warnings = faults.RowSet(faults.Warn.names)
         self.gauge = pure("_gauge.keeper").Gauge(

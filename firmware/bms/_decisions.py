@@ -33,7 +33,7 @@ class Decisions:
         from bms._protection.table import FAULTS  # here, so that the start can unload it
 
         self.readings = readings
-        self.presence = presence = Presence(settings, readings, just_powered)
+        self.presence = presence = Presence(settings, readings, state, just_powered)
         self.latches = latches = Latches(
             FAULTS, settings, readings, presence, can_tell_load_removal, state
         )
@@ -71,6 +71,7 @@ class Decisions:
 
     def store(self, state: dict[str, Any]) -> None:
         """Adds what must outlive a reset. The black box adds the latches themselves."""
+        self.presence.store(state)
         self.latches.store(state)
         state["shorts"] = self.shorts.count
         if self.paths.charge_end:

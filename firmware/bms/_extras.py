@@ -39,6 +39,10 @@ def add(
     black_box = BlackBox(loop, Flash(settings, ticker), journal, state, reset_cause)
     loop.every_step.append(black_box.watch)
     loop.chores.append(black_box.run)
+    latches = loop.decisions.latches
+    rules = [latch.until for latch in latches.by_row.values()]
+    rules += ["new_charger", "charger_removal"]  # which others call
+    _heap.keep_only(type(latches.releases), rules)
     # The rest then fills the gaps that loading has left, and the top of the heap stays whole.
     gc.collect()
 

@@ -52,11 +52,12 @@ def end_start() -> None:
         import standby
 
         # Only a reset has a use for these again, and it loads them afresh.
-        for name in ("begin_start", "has_room_to_spare", "give_back", "end_start"):
+        for name in ("begin_start", "has_room_to_spare", "give_back", "keep_only", "end_start"):
             del globals()[name]
         del globals()["_forget_built_ins"]
         del archive.mount, archive.read_in_pieces
         del standby.stand_by, standby.stop_draining, standby.tell_chip
+        sys.modules["bms"].__dict__["start"] = lambda board, port: None  # it has started
     _refill_reserve()
 
 
@@ -76,6 +77,13 @@ def give_back(*modules: str) -> None:
                 names = kind.__dict__ if isinstance(kind, type) else {}
                 if "__init__" in names and names.get("__module__") == name:
                     kind.__init__ = None  # `del` would leave the code in the class's table
+
+
+def keep_only(kind: type, methods: list[str]) -> None:
+    """On a small heap, the class's other methods go."""
+    for name in kind.__dict__ if _IS_SMALL else ():
+        if callable(getattr(kind, name)) and name not in methods:
+            setattr(kind, name, None)
 
 
 def _forget_built_ins() -> None:

@@ -178,3 +178,12 @@ def test_a_full_flash_gives_up_the_oldest_records_for_a_new_latch(monkeypatch):
     pack.run(400)
     pack.load(35, 500)
     assert (contents(pack)[0]["latched"], pack.bms.status()["warnings"]) == (["overcurrent_2"], [])
+
+
+def test_a_spent_budget_is_not_wasted_on_a_release_that_it_cannot_store():
+    pack = Simulation(cells=3, idle_sleep_s=0)
+    pack.hold_cells(3700)
+    for _ in range(25):
+        stall(pack)
+    pack.skip(2_000_000)
+    assert contents(pack)[0]["latched"] == []

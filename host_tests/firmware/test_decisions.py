@@ -109,7 +109,7 @@ def test_a_wired_pack_retries_for_ever_with_pauses_that_grow(wanted_ma, step_ms)
 def test_an_overload_with_a_long_delay_ends_up_on_for_a_fiftieth_of_the_time():
     desk = Desk(1000, load="wired", overcurrent_1_delay_ms=60_000)
     desk.wanted_ma = -12_000
-    assert desk.pauses_s(5) == [5, 15, 45, 120, 3000]
+    assert desk.pauses_s(5) == [60, 60, 60, 120, 3000]
 
 
 def test_each_fault_has_its_own_retries_and_they_outlive_a_reset():

@@ -105,3 +105,39 @@ def test_it_works_from_sleep_and_after_every_release(usb, interrupt):
     recovers(pack, 2000)
     pack.run(100)
     assert (max(seen) < 10, pack.faults) == (True, [])
+
+
+def test_a_cell_that_sags_under_the_precharge_trips_and_does_not_flap():
+    pack = Simulation(precharge_ohm=1.2, load="wired", start=False)
+    pack.rest_at(2790)
+    pack.load(3, 5000)
+    assert (pack.faults, pack.precharging) == (["cell_undervoltage"], False)
+
+
+def test_the_charge_fets_body_diode_does_not_make_a_short_look_like_a_load():
+    pack = Simulation(precharge_ohm=100, shared_port=True, start=False)
+    pack.set_temperature(-5)
+    pack.short()
+    seen = peaks(pack)
+    pack.run(3000)
+    assert (seen, pack.faults) == ([], ["charge_undertemperature", "precharge"])
+
+
+def test_the_cells_sag_does_not_make_a_heavy_load_look_lighter():
+    pack = Simulation(cells=4, precharge_ohm=1.2, start=False)
+    for cell in range(1, 5):
+        pack.set_cell(cell, extra_mohm=60)
+    pack.load(31)
+    seen = peaks(pack)
+    pack.run(2000)
+    assert (seen, pack.faults) == ([], ["precharge"])
+
+
+def test_tries_that_never_end_keep_the_resistor_within_its_rating():
+    pack = Simulation(cells=8, precharge_ohm=330, precharge_ms=14_000, load="wired", start=False)
+    pack.set_soc(100)
+    pack.load(1.2, capacitance_uf=2500)
+    hottest_c = []
+    pack._circuit.watchers.append(lambda: hottest_c.append(pack.resistor_temperature_c))
+    pack.run(60_000)
+    assert 100 < max(hottest_c) < 25 + 150

@@ -113,3 +113,24 @@ def test_where_one_input_serves_both_a_charger_input_is_no_pull():
     pack = Simulation("pico_ht32f61630", output="trigger", shared_port=True, traits=traits)
     pack.load(3, 1000, trigger=False)
     assert not pack.discharge_on
+
+
+def test_a_charger_on_the_ht32f61630s_one_wake_input_is_not_taken_for_the_trigger():
+    pack = Simulation("pico_ht32f61630", output="trigger")
+    pack.charge(1, 500)
+    status = pack.bms.status()
+    assert (status["trigger"], status["load_present"]) == (False, False)
+    pack.load(2, 200)
+    pack.remove_charger(500)
+    assert not pack.discharge_on
+
+
+def test_a_pull_starts_no_motor_on_the_shared_port_charger_that_woke_the_pack():
+    pack = Simulation(output="trigger", shared_port=True, idle_sleep_s=5)
+    pack.run(6000)
+    assert pack.asleep
+    pack.charge(0.5, 1000)
+    pack.load(4)
+    for _ in range(50):
+        pack.run(10)
+        assert not pack.discharge_on

@@ -303,3 +303,12 @@ def test_a_timer_that_is_winding_down_is_dropped_when_its_reading_goes_blind():
     recovers(pack, 1500)
     pack.set_temperature(50)
     trips(pack, "charge_overtemperature", "discharge", 4000, 100)
+
+
+@pytest.mark.parametrize(("board", "most_ma"), [("pico", 3), ("pico_carrier", 0.2)])
+def test_a_bus_that_is_dead_from_the_start_still_ends_in_the_last_resort(board, most_ma):
+    pack = Simulation(board, start=False)
+    pack.inject("bus_nack")
+    pack.run(200_000)
+    assert pack.drain_ma < most_ma
+    assert "internal_error" not in pack.faults

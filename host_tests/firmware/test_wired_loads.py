@@ -104,3 +104,10 @@ def test_but_it_does_not_feed_a_load_that_way(cell_mv, most_ms):
     pack.hold_cells(cell_mv, 28_000)
     fed_ms = sum(pack.run(1) or pack.current_a < 0 for _ in range(6000))
     assert (fed_ms <= most_ms, paths(pack)) == (True, "charge")
+
+
+def test_a_pause_is_never_shorter_than_the_overload_before_it():
+    pack = Simulation(load="wired", overcurrent_1_delay_ms=8000)
+    pack.load(12, 8100)
+    assert pack.faults == ["overcurrent_1"]
+    assert 7800 < time_until(pack, lambda: pack.discharge_on, 9000, 50) < 8300

@@ -4,7 +4,7 @@ It watches the FET's drain, whose voltage is that across the resistor. That fall
 capacitor fills, settles part of the way under a load that is drawing, and stays up under a short.
 """
 
-from bms._protection.faults import DISCHARGE, PRECHARGE
+from bms._protection.faults import CHARGE, DISCHARGE, PRECHARGE
 from micropython import const
 
 TYPE_CHECKING = const(False)
@@ -23,13 +23,15 @@ _FILLED_MV = const(500)
 _NEARLY_FILLED_MV = const(3000)  # or a sixth of the pack, if that is less
 _STILL_MV = const(100)  # a drain that falls less in a window has settled
 _CLEAR_MV = const(200)  # a smaller difference may be the ADC's own
+_DIODE_MV = const(750)
 _WINDOWS = const(15)  # in the time limit
 _LONGEST_WINDOW_MS = const(400)
 _EMPTYING_MS = const(300)  # for a load to empty its own capacitor
 
 # The resistor can take the whole pack for half a second, and a fiftieth of that power for ever.
 _COOLING_RATIO = const(50)
-_MOST_HEAT_MS = const(480 * _COOLING_RATIO)  # heat is counted as the time that it needs to cool
+_COOLING_MS = const(500 * _COOLING_RATIO)  # its time constant, by those two ratings
+_MOST_HEAT_MS = const(480 * _COOLING_RATIO)  # heat is counted as time at a fiftieth of the power
 
 
 class Precharge:
@@ -37,6 +39,8 @@ class Precharge:
         self.readings = readings
         self.shorts = shorts
         self._limit_ms = settings["precharge_ms"]
+        self._shared_port = settings["shared_port"]
+        self._diode_mv = 0  # across the charge FET
         self._window_ms = min(self._limit_ms // _WINDOWS, _LONGEST_WINDOW_MS)
         self._resistor_mohm = settings.get("precharge_mohm", 10_000)  # release 2 did not store it
         limits = settings["limits"]
@@ -46,6 +50,7 @@ class Precharge:
         self._heat_ms = self.wait_ms = self._spent_ms = self._in_window_ms = 0
         # The drain with both FETs off, just after the resistor's turned on, and as the window began
         self._open_mv = self._first_mv = self._window_mv = 0
+        self._open_pack_mv = 0
         self.failed = False  # in this step
         self.reason: str | None = None  # while it keeps the main FET off
 
@@ -53,7 +58,7 @@ class Precharge:
         """`wanted`, with PRECHARGE or nothing in the place of DISCHARGE until the load is ready."""
         self.failed = False
         if self._heat_ms:
-            self._heat_ms = max(self._heat_ms - elapsed_ms, 0)
+            self._heat_ms = self._heat_ms * _COOLING_MS // (_COOLING_MS + elapsed_ms)
         if not was_on & (DISCHARGE | PRECHARGE):
             self._state = _OPEN
         if not wanted & DISCHARGE:
@@ -62,6 +67,7 @@ class Precharge:
             return wanted
         if self._state == _CLOSED:
             return wanted
+        self._diode_mv = _DIODE_MV if self._shared_port and not was_on & CHARGE else 0
         fet = self._begin(elapsed_ms) if self._state == _OPEN else self._fill(min(elapsed_ms, 1000))
         return (wanted & ~DISCHARGE) | fet
 
@@ -75,6 +81,7 @@ class Precharge:
             return 0
         self._state = _STARTING
         self._open_mv = self.readings.drain_mv or 0
+        self._open_pack_mv = sum(self.readings.cells_mv)
         return PRECHARGE
 
     def _fill(self, elapsed_ms: int) -> int:
@@ -125,7 +132,9 @@ class Precharge:
         resistor_ma = pack_mv * 1000 // self._resistor_mohm
         heaviest_load_permille = 1000 * resistor_ma // (resistor_ma + self._most_ma)
         least_mv = max(self._open_mv * heaviest_load_permille // 1000, _CLEAR_MV)
-        return self._open_mv - drain_mv >= least_mv
+        # The cells' sag and a body diode take their share too, and they are no load.
+        others_mv = min(max(self._open_pack_mv - pack_mv, 0), pack_mv // 2) + self._diode_mv
+        return self._open_mv - drain_mv >= least_mv + others_mv * self._open_mv // pack_mv
 
     def _warm_up(self, drain_mv: int, pack_mv: int, elapsed_ms: int) -> None:
         whole_mv = self._open_mv if self._open_mv > pack_mv // 2 else pack_mv

@@ -35,8 +35,9 @@ class Latch:
         if self.pause_ms is None:
             self.pause_ms = 1000 * pauses_s[min(self.trips, len(pauses_s)) - 1]
             has_grown_fully = len(pauses_s) > 1 and self.trips >= len(pauses_s)
-            if has_grown_fully:
-                self.pause_ms = max(self.pause_ms, _PAUSE_PER_DELAY * self.delay_ms)
+            if self.pause_ms:  # at least as long as the overload lasted
+                delays = _PAUSE_PER_DELAY if has_grown_fully else 1
+                self.pause_ms = max(self.pause_ms, delays * self.delay_ms)
         return self.stood_ms >= self.pause_ms
 
 

@@ -1,6 +1,6 @@
 """What trips a latch: a limit or a hardware fault whose delay is up, and a short. Pure."""
 
-from bms._protection.faults import Fault, Hold
+from bms._protection.faults import DISCHARGE, PRECHARGE, Fault, Hold
 from micropython import const
 
 TYPE_CHECKING = const(False)
@@ -24,14 +24,23 @@ _BLINDED_BY = {
 }
 
 
-class _Timer:
-    """Winds up while a condition holds, and down at the same rate while it does not."""
+class Limit:
+    """A timer that winds up while a reading is past its level, and down at the same rate otherwise.
 
-    def __init__(self, row: int, delay_ms: int) -> None:
+    `trip` and `release` are stored times `sign`, so that past the limit is always greater.
+    """
+
+    def __init__(self, row: int, fault: dict[str, Any], levels: Any) -> None:
+        trip, delay_ms, release = levels
         self.row = row
-        self.delay_ms = delay_ms
+        self.reading = reading = fault["reading"]
+        self.sign = sign = -1 if fault["trips"] == "below" else 1
+        self.trip = trip * sign
+        self.release = self.trip if release is None else release * sign
+        self.blinded_by = _BLINDED_BY.get(reading) or _BLINDED_BY[reading[-3:]]
+        self.delay_ms = delay_ms + 1  # whole milliseconds can add up to one too many
         self.wound_ms = 0
-        self.holds = False
+        self.holds = self.was_unrecovered = False
 
     def expired(self, holds: bool, elapsed_ms: int) -> bool:
         # An interval counts as its first sample found it, so no trip comes before its delay.
@@ -41,20 +50,6 @@ class _Timer:
             self.wound_ms = max(self.wound_ms - elapsed_ms, 0)
         self.holds = holds
         return holds and self.wound_ms >= self.delay_ms
-
-
-class Limit(_Timer):
-    """`trip` and `release` are stored times `sign`, so that past the limit is always greater."""
-
-    def __init__(self, row: int, fault: dict[str, Any], levels: Any) -> None:
-        trip, delay_ms, release = levels
-        super().__init__(row, delay_ms + 1)  # whole milliseconds can add up to one too many
-        self.reading = reading = fault["reading"]
-        self.sign = sign = -1 if fault["trips"] == "below" else 1
-        self.trip = trip * sign
-        self.release = self.trip if release is None else release * sign
-        self.blinded_by = _BLINDED_BY.get(reading) or _BLINDED_BY[reading[-3:]]
-        self.was_unrecovered = False
 
 
 class Limits:
@@ -74,10 +69,13 @@ class Limits:
         self.of_scans: list[Limit] = []  # voltages and temperatures
         kinds = {"current_ma": self._of_current, "leak_ma": self._of_leaks}
         self.by_row: dict[int, Limit] = {}  # all kinds
-        self._of_hardware: list[_Timer] = []
+        # A hardware fault's timer winds as a Limit's does, and then counts down to its release.
+        self._of_hardware: dict[int, int] = {}  # each row's delay
+        self.wound_ms = [0] * len(table)
+        self._reported = bytearray(len(table))  # in the last step
         for row, fault in enumerate(table):
             if fault["until"] == "repair":
-                self._of_hardware.append(_Timer(row, fault["delay_ms"]))
+                self._of_hardware[row] = fault["delay_ms"]
                 continue
             name, reading = fault["name"], fault.get("reading", "")
             levels = settings["limits"].get(name)
@@ -119,6 +117,8 @@ class Limits:
                 self._compare_levels()
         # A path that is on rides out a limit's delay. One that is off stays off.
         self.hold.paths = self.exceeded & ~paths_on
+        if paths_on & PRECHARGE:  # whose own current may be what makes a cell sag
+            self.hold.paths &= ~DISCHARGE
 
     def _time(self, limits: list[Limit], source: object, clipped: int, elapsed_ms: int) -> bool:
         """`source` has their readings. Returns whether any timer is running."""
@@ -167,21 +167,26 @@ class Limits:
         reported = self.readings.hardware_faults.has
         at_once = self._first_scan and self.readings.scanned
         self.timing_hardware = False
-        for timer in self._of_hardware:
-            present = reported[timer.row] != 0
-            if not (present or timer.holds or timer.wound_ms):
+        for row in self._of_hardware:
+            present, wound_ms = reported[row], self.wound_ms[row]
+            if not (present or wound_ms or self._reported[row]):
                 continue
             self.timing_hardware = True
-            if latches.standing.has[timer.row]:
-                # Once it has tripped, the same timer counts down to its release.
+            if latches.standing.has[row]:
                 well_ms = min(elapsed_ms, _REPAIRED_MS // 2)  # one good sample is not enough
-                timer.wound_ms = _REPAIRED_MS if present else max(timer.wound_ms - well_ms, 0)
-                if not timer.wound_ms:
-                    latches.release(timer.row)
-            elif timer.expired(present, elapsed_ms) or (present and at_once):
-                latches.trip(timer.row)
-                timer.wound_ms = _REPAIRED_MS
-                timer.holds = False
+                wound_ms = _REPAIRED_MS if present else max(wound_ms - well_ms, 0)
+                self._reported[row] = False
+                if not wound_ms:
+                    latches.release(row)
+            else:
+                delay_ms = self._of_hardware[row]
+                wound_ms += elapsed_ms if self._reported[row] else -elapsed_ms
+                wound_ms = min(max(wound_ms, 0), delay_ms)
+                self._reported[row] = present
+                if present and (wound_ms == delay_ms or at_once):
+                    latches.trip(row)
+                    wound_ms = _REPAIRED_MS
+            self.wound_ms[row] = wound_ms
 
 
 class Shorts:

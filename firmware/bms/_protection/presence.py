@@ -20,13 +20,20 @@ _SETTLED_MS = const(1000)
 class Presence:
     """If the MCU has just got power, a charger that is there now has just arrived."""
 
-    def __init__(self, settings: dict[str, Any], readings: Readings, just_powered: bool) -> None:
+    def __init__(
+        self,
+        settings: dict[str, Any],
+        readings: Readings,
+        state: dict[str, Any],
+        just_powered: bool,
+    ) -> None:
         self.readings = readings
         self.rest_ma = settings["rest_current_ma"]
         self._shared_port = settings["shared_port"]
         self._by_trigger = settings.get("trigger")
         # On a shared port the charger input may see the pack itself, and then it never falls.
-        self._input_is_proven = not self._shared_port
+        # A charger that wakes the pack has raised it already, so a low is remembered.
+        self._input_is_proven = not self._shared_port or state.get("input_was_low", False)
         self._input_was_high = False
         self._input_low_ms = self._weak_pull_ms = 0
         self.unseen_ms = 0  # since it last looked for a load and a charger
@@ -40,6 +47,10 @@ class Presence:
         self.charger_ms = 0  # likewise
         self.charger_arrived = False  # one has been plugged in since the last scan
         self._was_there_before = not just_powered
+
+    def store(self, state: dict[str, Any]) -> None:
+        if self._shared_port:
+            state["input_was_low"] = self._input_is_proven and not self._input_was_high
 
     def update(self, paths_on: int, elapsed_ms: int) -> None:
         readings = self.readings

@@ -148,6 +148,8 @@ class FrontEnd:
         """Only if `can_sleep`, and with the gates off. On VREG the MCU dies in here."""
         self.stop(None)
         self._restart_in_ms = _RESTART_MS  # a chip that still answers by then has refused
+        if not self.chip:
+            return  # the bus has been dead since the start
         try:
             self._sleep()
             self.readings.asleep = True

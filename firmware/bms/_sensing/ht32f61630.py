@@ -23,8 +23,9 @@ class Chip(TapFrontEnd):
         if health:
             self.stop(Fault.front_end_reset if health == driver.RESET else Fault.front_end_config)
             return
-        self._hides_the_trigger = self._hides_the_trigger and self.chip.polled_wake
-        self.readings.trigger = self.chip.polled_wake and not self._hides_the_trigger
+        readings, is_woken = self.readings, self.chip.polled_wake
+        self._hides_the_trigger = is_woken and (self._hides_the_trigger or readings.charger_input)
+        readings.trigger = is_woken and not self._hides_the_trigger
         super()._watch(paths_on, charge_is_forbidden, elapsed_ms)
 
     def _bleed(self, cells: int) -> None:

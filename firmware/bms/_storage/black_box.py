@@ -174,7 +174,7 @@ class BlackBox:
         if self._has_new_latch:
             return True
         writes_left = self.state["writes_left"]
-        if self._has_release and writes_left:
+        if self._has_release and writes_left > 1:  # the last write stores no release
             return True
         if self.flash.write_costs_a_path():  # the rest can wait until the gates are off anyway
             return False
