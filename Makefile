@@ -5,7 +5,7 @@ export BOARD CELLS PACK PORT
 TARGET = $(if $(BOARD),--board "$$BOARD") $(if $(PACK),--pack "$$PACK")
 CHECK = PYTHONPATH=host_tests $(BIN)/python -m long_checks
 
-.PHONY: sim build deploy emulate test test-emulated test-pyboard campaign soak balancing skipping circuit bridge bench accuracy gauge docs lint clean
+.PHONY: sim build deploy emulate test test-emulated test-pyboard campaign soak balancing skipping lives circuit bridge bench accuracy gauge docs lint clean
 
 sim: .venv/base
 	$(BIN)/packwarden sim $(TARGET)
@@ -33,6 +33,9 @@ test: .venv/dev
 
 campaign soak balancing skipping: .venv/base
 	$(CHECK).$@
+
+lives: .venv/dev
+	$(CHECK).lives
 
 circuit: .venv/dev
 	PYTHONPATH=boards $(BIN)/python -m carrier $(if $(CELLS),--cells "$$CELLS")

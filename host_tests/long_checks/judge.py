@@ -6,6 +6,7 @@ Its levels and delays are the pack file's. Its rules are written out again here 
 from collections import Counter, deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from math import inf
 
 from packwarden.sim import Simulation
 
@@ -18,14 +19,16 @@ _CHIP_LATENCY_MS = 0.04
 _TAPS_AFTER_A_LOAD_STEP_MS = 500  # as docs/chips.md states
 _TAPS_UNDER_RIPPLE_MS = 3000
 _TRIGGER_MS = 30
+_NAPS_A_SCAN = 27  # so a doze adds 2 or 5 s to a level's trip, as docs/power.md states
 _WAKE_MS = 400  # from a pull to discharge, through a boot
 _MOST_SURGE_V = 5
 _CREDIT_C = 2.0  # how much of the allowed charge may offset a later forbidden one
 _CHATTER = 6  # times on within a second
 _RESTING_MV = 1.0  # across the shunt
+_REST_SEEN_AS = 1.5  # or this many times rest_current_ma, if the pack file sets that higher
 
 # The pack file's name, what it watches, the side that trips, and the directions that it forbids
-_LEVELS = (
+LEVELS = (
     ("cell_overvoltage", "highest_mv", 1, (CHARGE,)),
     ("cell_undervoltage", "lowest_mv", -1, (DISCHARGE,)),
     ("deep_discharge", "lowest_mv", -1, (CHARGE, DISCHARGE)),
@@ -99,6 +102,12 @@ class Judge:
         self._looked_ms = pack.time_ms
         self._amps = 0.0
         self._braking = False
+        self._writes_checked = 0
+        self._napped_ms = -inf
+        self._nap_ms = 0  # what the latest doze may add to a current's trip
+        self.has_dozed = False
+        # A level that comes and goes unseen, with no current, leaves no latch.
+        self.is_blind: Callable[[], bool] = lambda: False
 
         self._circuit.watchers.append(self.look)
         self._hardware.chip.forbid = self._misused
@@ -128,6 +137,9 @@ class Judge:
         circuit = self._circuit
         elapsed_ms = self._pack.time_ms - self._looked_ms
         self._looked_ms += elapsed_ms
+        if self._hardware.supply.napping:
+            self._napped_ms, self.has_dozed = self._looked_ms, True
+            self._nap_ms = 75 if any(circuit.gates[:2]) else 200
         amps = circuit.current_a
         cells_v = [cell.emf_v + amps * cell.ohm for cell in circuit.cells]
         values = {
@@ -156,17 +168,30 @@ class Judge:
         braking_a = -circuit.load.amps if circuit.load and not circuit.shared_port else 0
         self._braking = 0 < amps <= braking_a + 1e-9
 
+    def start_the_delays_again(self, direction: int, and_the_latches: bool = False) -> None:
+        """A trip does, and a reset. That also loses a latch which had no rest to be stored in."""
+        for rule in (rule for rule in self._rules if direction in rule.forbids):
+            rule.wound_ms = 0
+            rule.stands = rule.stands and not and_the_latches
+
     def check_flash(self, excuse_for: Callable[[float, int], str | None] | None = None) -> None:
         """`excuse_for` takes a write's time, and the direction of the current in it."""
-        most_a = _RESTING_MV / 1000 / self._circuit.shunt_ohm
-        for at_us, amps in self._pack._flash.writes:
+        rest_a = _REST_SEEN_AS * self._pack._pack["rest_current_ma"] / 1000
+        most_a = max(_RESTING_MV / 1000 / self._circuit.shunt_ohm, rest_a)
+        for at_us, amps in self._pack._flash.writes[self._writes_checked :]:
+            self._writes_checked += 1
             if abs(amps) > most_a:
                 excuse = excuse_for and excuse_for(at_us / 1000, CHARGE if amps > 0 else DISCHARGE)
                 self.fail(f"flash written at {at_us / 1000:.0f} ms with {amps:.2f} A", excuse)
 
     def _account(self, rule: _Rule, elapsed_ms: float) -> None:
         allowed_ms = rule.allowed_ms + self.grace_ms
+        dozed_ms = self._nap_ms * (1 if rule.release is None else _NAPS_A_SCAN)
+        if self._looked_ms - self._napped_ms < allowed_ms + 2 * dozed_ms and rule.allowed_ms > 2:
+            allowed_ms += dozed_ms
         if not rule.stands:
+            if not self._amps and self.is_blind():
+                return
             rule.wound_ms = max(rule.wound_ms + (elapsed_ms if rule.over else -elapsed_ms), 0)
             if rule.wound_ms <= allowed_ms:
                 return
@@ -244,7 +269,8 @@ class Judge:
             amps = max(circuit.load.amps, 0) if circuit.load else 0
             dropped_v = amps * circuit.precharge_ohm
             settled_v = dropped_v / (1 + dropped_v / circuit.pack_v())
-            if drain_v > 1 and amps >= self._pack._pack["overcurrent_2_a"]:
+            would_flow_a = min(amps, circuit.pack_v() / circuit._ohm)
+            if drain_v > 1 and would_flow_a >= self._pack._pack["overcurrent_2_a"]:
                 self.fail(f"the main FET closed onto a load of {amps:g} A")
             elif drain_v - settled_v > _MOST_SURGE_V:
                 self.fail(f"the main FET closed onto a capacitor {drain_v:.1f} V short of full")
@@ -284,7 +310,7 @@ class Judge:
             )
             slack["mv"] = 50
         rules = []
-        for name, watches, side, forbids in _LEVELS:
+        for name, watches, side, forbids in LEVELS:
             unit = watches.rpartition("_")[2]
             trip, release = (
                 side * keys[f"{name}{kind}_{unit}"] + slack[unit] for kind in ("", "_release")

@@ -1,5 +1,7 @@
 """Firmware with one safeguard taken out, to show that the campaign's judge can fail it."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -130,21 +132,28 @@ SABOTAGES = (
 )
 
 
-def first_failure(sabotage: Sabotage, most_runs: int = 60) -> Verdict | None:
-    fault = tuple(breakage for breakage in BREAKAGES if breakage.name == sabotage.fault)
+@contextmanager
+def edited(place: str, text: str, replacement: str) -> Iterator[Callable[..., Simulation]]:
+    """Gives a stand-in for Simulation, whose firmware has this one change."""
     with TemporaryDirectory() as folder:
         damaged = Path(folder) / "damaged.py"
 
         def make(*arguments: Any, **keys: Any) -> Simulation:
             pack = Simulation(*arguments, **keys)
             if not damaged.exists():
-                source = pack._sources[sabotage.place].read_text()
-                if sabotage.text not in source:
-                    raise LookupError(f"{sabotage.place} no longer has {sabotage.text!r}")
-                damaged.write_text(source.replace(sabotage.text, sabotage.replacement))
-            pack._sources[sabotage.place] = damaged
+                source = pack._sources[place].read_text()
+                if text not in source:
+                    raise LookupError(f"{place} no longer has {text!r}")
+                damaged.write_text(source.replace(text, replacement))
+            pack._sources[place] = damaged
             return pack
 
+        yield make
+
+
+def first_failure(sabotage: Sabotage, most_runs: int = 60) -> Verdict | None:
+    fault = tuple(breakage for breakage in BREAKAGES if breakage.name == sabotage.fault)
+    with edited(sabotage.place, sabotage.text, sabotage.replacement) as make:
         for seed in range(most_runs):
             verdict = run_trial(
                 Case("pico", 8, MODES[seed % len(MODES)], fault, seed, seed, True), make

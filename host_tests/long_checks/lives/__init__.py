@@ -1,0 +1,1 @@
+"""make lives: packs drawn at random live through drawn events, judged by five rules."""
