@@ -125,7 +125,7 @@ SABOTAGES = (
     Sabotage(
         "releasing a hardware fault",
         "bms/_protection/limits.py",
-        "latches.release(timer.row)",
+        "latches.release(row)",
         "pass",
         "bus_nack",
     ),

@@ -31,6 +31,8 @@ class _Path:
     reason_at_ms: float = 0  # when there last was one, or it was not wanted
     reasons: set[str] = field(default_factory=set)  # at present
     remembered: set[str] = field(default_factory=set)  # since it last served
+    causes: set[str] = field(default_factory=set)  # the latest reasons that no person could end
+    caused_at_ms: float = 0
 
 
 class Service:
@@ -81,6 +83,8 @@ class Service:
         now_ms = self._pack.time_ms
         has_served = self.has_served(path)
         path.reasons = self.reasons.against(path.direction, is_on or has_served)
+        if path.reasons:
+            path.causes, path.caused_at_ms = set(path.reasons), now_ms
         if not (is_on or has_served):
             path.reasons |= self._waits_for_a_person(path)
         if path.reasons:

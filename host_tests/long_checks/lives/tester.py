@@ -1,33 +1,22 @@
 """Plays a life under all five rules, and then brings the pack back by ordinary use."""
 
 import io
-from bisect import bisect
 from collections import Counter
 from collections.abc import Callable
 from contextlib import redirect_stdout, suppress
 from dataclasses import dataclass, field
-from math import inf
 
-from packwarden._simulator.rig import MCU_FAULTS
 from packwarden._simulator.scenario import read_event
 from packwarden.sim import Simulation
 
-from ..breakages import BREAKAGES
-from ..judge import BRAKING, CHARGE, DISCHARGE, Judge
-from ..trial import SWITCH_AND_BUS
 from .harm import Harm
-from .life import LIMITS, WAY_BACK, Event, Finding, Life
+from .life import WAY_BACK, Event, Finding, Life
+from .limits import Limits
 from .packs import ordinary_for
 from .service import Service
 from .truth import Truth
 
-_DEADLINES_MS = {breakage.name: breakage.deadline_ms for breakage in BREAKAGES}
 _HOUR_S = 3600
-_ONE_SAVE_MS = 120
-_LEAST_SUPPLY_V, _COLLAPSE_MS = 5, 100
-_SHOWN_MS = 3200
-_UNSEEN = "a load below rest_current_ma, while an empty pack shows its voltage for 3 s"
-_COLLAPSED = "a load that pulls the whole pack below the 5 V that the board runs on"
 # What one wait of a hurried life may cost: in real steps, and awake
 _MOST_REAL_S, _MOST_AWAKE_S = 25, 6 * _HOUR_S
 _MOST_REAL_CHARGE_S = 400
@@ -62,20 +51,12 @@ class Tester:
         )
         self._ordinary = ordinary_for(pack._pack)
         self._outcome = Outcome()
-        is_restless = any(event.keys() & {"ripple_a", "on_ms"} for event, _ in life.events)
-        # To a board with taps, a charge that tails off quickly is restless too.
-        self._judge = Judge(pack, is_restless or pack._board.front_end.taps)
+        self._limits = Limits(pack, life, self._fail)
+        self._judge = judge = self._limits.judge
         self.service = Service(pack, self._fail)
-        self._judge.is_blind = lambda: pack.asleep or "broken" in self.service.load.reasons
         self._truth = Truth(pack, self._fail)
-        Harm(pack, self._fail, self._judge.verdict.excused)
-        self._injected: set[str] = set()
-        self._reset_in_boot, self._loses_latches = -1, False
-        self._flows, self._gates = False, pack._circuit.gates[:]
-        self._amps, self._collapsed_ms = 0.0, -inf
-        self._was_off_ms = 0.0
-        self._began_ms: list[float] = []  # each current that no gate began
-        pack._circuit.watchers[:0] = self._notice_a_reset, self._notice_a_current
+        Harm(pack, self._fail, judge.verdict.excused)
+        judge.is_blind = lambda: pack.asleep or "broken" in self.service.load.reasons
 
     def play(self) -> Outcome:
         outcome = self._outcome
@@ -100,33 +81,9 @@ class Tester:
             self._outcome.played.append({"at_s": round(pack.time_ms / 1000, 6)} | event)
             self.service.reasons.note(event)
             self._truth.note(event)
-            self._allow_for(event)
+            self._limits.note(event, self._truth.could_be_stored())
             read_event(self._outcome.played[-1], pack)[1].act(pack)
         self._wait(wait_s, is_hurried)
-
-    def _allow_for(self, event: Event) -> None:
-        judge = self._judge
-        if "reset" in event or event.get("inject") in MCU_FAULTS:
-            self._reset_in_boot = self.pack._boots
-            self._loses_latches = not self._truth.could_be_stored()
-        if fault := event.get("inject"):
-            self._injected.add(fault)
-            judge.grace_ms = max(judge.grace_ms, _DEADLINES_MS[fault])
-            if fault.startswith("bus_") or fault in MCU_FAULTS:
-                judge.excused_misuse["below 3 V"] = SWITCH_AND_BUS
-        if fault := event.get("repair"):
-            self._injected.discard(fault)
-            self.pack._hardware.clock.after(3_000_000, self._end_the_allowance)
-
-    def _notice_a_reset(self) -> None:
-        if self._reset_in_boot == self.pack._boots and not self.pack._mcu:
-            for direction in (CHARGE, DISCHARGE):
-                self._judge.start_the_delays_again(direction, self._loses_latches)
-
-    def _end_the_allowance(self) -> None:
-        if not self._injected:
-            self._judge.grace_ms = 0
-            self._judge.excused_misuse.clear()
 
     def _wait(self, wait_s: float, is_hurried: bool) -> None:
         """In slices that grow, so that the console is looked at often just after an event."""
@@ -146,46 +103,11 @@ class Tester:
 
     def _check(self) -> None:
         self._truth.check(is_sound="broken" not in self.service.load.reasons)
-        self._judge.check_flash(self._excuse_for_a_write)
-        if unsafe := self._judge.verdict.unsafe:
-            self._outcome.finding = self._outcome.finding or Finding(LIMITS, unsafe[0])
+        self._limits.check()
         if self.service.has_braked_into_a_charger and "charge_fet_stuck" in self.pack.faults:
             self._outcome.kept_off_by = {"braking beside a charger, which looks like a stuck FET"}
         if self._outcome.finding or self._outcome.kept_off_by:
             raise _Ended
-
-    def _notice_a_current(self) -> None:
-        circuit = self.pack._circuit
-        flows = 1000 * abs(circuit.current_a) > self.pack._pack["rest_current_ma"] / 2
-        if flows and not self._flows and circuit.gates == self._gates:
-            self._began_ms.append(self.pack.time_ms)
-        if self._flows and not circuit.current_a and circuit.gates != self._gates:
-            self._judge.start_the_delays_again(CHARGE if self._amps > 0 else DISCHARGE)
-        self._excuse_a_discharge()
-        self._amps = circuit.current_a
-        self._flows, self._gates = flows, circuit.gates[:]
-
-    def _excuse_a_discharge(self) -> None:
-        circuit, keys, now_ms = self.pack._circuit, self.pack._pack, self.pack.time_ms
-        if circuit.pack_v() < _LEAST_SUPPLY_V and circuit.current_a < 0:
-            self._collapsed_ms = now_ms
-        if not circuit.gates[1]:
-            self._was_off_ms = now_ms
-        may_be_showing = keys["shared_port"] and now_ms - self._was_off_ms < _SHOWN_MS
-        is_unseen = 0 < -1000 * self._amps < 1.5 * keys["rest_current_ma"]
-        self._judge.excuses.clear()
-        if now_ms - self._collapsed_ms < _COLLAPSE_MS:
-            self._judge.excuses[DISCHARGE] = _COLLAPSED
-        elif may_be_showing and is_unseen and keys["load"] == "wired":
-            self._judge.excuses[DISCHARGE] = _UNSEEN
-
-    def _excuse_for_a_write(self, at_ms: float, direction: int) -> str | None:
-        circuit = self.pack._circuit
-        earlier = bisect(self._began_ms, at_ms)
-        if earlier and at_ms - self._began_ms[earlier - 1] < _ONE_SAVE_MS:
-            return "a current that began during a save"
-        is_braking = circuit.load and circuit.load.amps < 0 and not circuit.shared_port
-        return BRAKING if is_braking and direction == CHARGE else None
 
     # The way back. A wired pack keeps its load, and nobody pulls its trigger.
 
@@ -194,7 +116,7 @@ class Tester:
         is_left_alone = keys["load"] == "wired" and keys["output"] == "always"
         standby_a = round(min(ordinary.load_a, ordinary.charger_a / 10), 4)
         standby = {"load_a": standby_a, "trigger": False} if is_left_alone else {"load_a": 0}
-        for fault in sorted(self._injected):
+        for fault in sorted(self._limits.injected):
             self._do({"repair": fault}, 0)
         for path in sorted({event["hold"] for event, _ in self._life.events if "hold" in event}):
             self._do({"hand_back": path}, 0)
@@ -229,11 +151,11 @@ class Tester:
         began_ms, wait_s = pack.time_ms, 6
         self._do(load, wait_s)
         while not self.service.has_served(path):
-            if pack.time_ms - began_ms > 1000 * _LONGEST_WAY_BACK_S or path.reasons - {"a person"}:
-                self._outcome.kept_off_by = path.reasons - {"a person"} or path.remembered - {
-                    "a person"
-                }
-                if not self._outcome.kept_off_by:
+            is_late = pack.time_ms - began_ms > 1000 * _LONGEST_WAY_BACK_S
+            if is_late or path.reasons - {"a person"}:
+                if path.caused_at_ms > began_ms + 1000:
+                    self._outcome.kept_off_by = path.causes
+                else:
                     self._fail(WAY_BACK, "ordinary use does not bring discharge back")
                 return self._check()
             wait_s = min(2 * wait_s, 600)
