@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from bms._storage.journal import Journal
 
 _BOOTED_WITHIN_MS = const(1500)
-_HURRIED_STEPS = const(10)
+_HURRIED_STEPS = const(10)  # the longest first scan: one to select, eight to read, one to publish
 
 
 def protect(
@@ -31,7 +31,7 @@ def protect(
     alloc_emergency_exception_buf(100)  # where a step's traceback goes, the heap being locked
     reset_cause = _reset_cause()
     journal = _open_journal(board) if hasattr(board, "JOURNAL") else None
-    with _heap.Borrowed():
+    with _heap.Borrowed():  # a small heap unloads it after use
         from bms._storage import reader
     settings = reader.read(records.SETTINGS)
     if not settings or settings["front_end"] != board.FRONT_END:
@@ -54,11 +54,12 @@ def protect(
     ticker = Ticker(Loop(front_end, decisions, gates, warnings), port)
     _hurry_the_first_scan(ticker.loop)
     ticker.run()
+    # The cells are copied as they were before any gate was on.
     return ticker, settings, state, journal, front_end.readings.cells_mv[:], reset_cause
 
 
 def _hurry_the_first_scan(loop: Loop) -> None:
-    """These steps do not wait for the timer. The last of them turns the gates on."""
+    """These steps do not wait for the timer. The last of them can turn discharge on."""
     for _ in range(_HURRIED_STEPS):
         if not loop.front_end.readings.drivable:
             sleep_us(SETTLING_US)

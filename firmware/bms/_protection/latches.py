@@ -24,7 +24,7 @@ class Latch:
 
     def __init__(self, until: str, delay_ms: int) -> None:
         self.until = until  # the name of its rule in Releases
-        self.delay_ms = delay_ms
+        self.delay_ms = delay_ms  # its limit's: how long an overload flows before each trip
         self.trips = 0  # in a row
         self.stood_ms = 0  # since the latest trip, and 0 once it is released
         self.pause_ms: int | None = None  # what a rule that retries has chosen to wait for
@@ -54,7 +54,7 @@ class Latches:
         self.releases = Releases(settings, readings, presence)
         self.standing = RowSet(Fault.names)
         self.unlogged = RowSet(Fault.names)  # new trips, until the black box takes them
-        # By row: Limits saw its reading past the release level in this scan.
+        # By row: its reading was not yet back at the release level in this scan.
         self.is_unrecovered = bytearray(len(table))
         self.hold = Hold("a fault stands")
         self.charge_is_forbidden = False  # by any fault but gate_mismatch
@@ -71,7 +71,7 @@ class Latches:
             name, until = fault["name"], fault["until"]
             if until in ("repair", "deploy"):
                 continue
-            if settings.get("wired"):
+            if settings.get("wired"):  # nobody can take its load off
                 until = fault.get("wired", until)
             if name == "short_circuit" and settings.get("precharge_ms"):
                 until = "precharge"
@@ -80,7 +80,7 @@ class Latches:
             delay_ms = settings["limits"].get(name, (0, 0))[1]
             self.by_row[row] = Latch(until, delay_ms)
 
-        # What stood before the reset. Releases 1 and 2 kept one count of retries for all faults.
+        # What stood before the reset. Older firmware kept one count of retries for all faults.
         trips, retries = state.get("trips", {}), state.pop("retries", 0)
         for row, latch in self.by_row.items():
             latch.trips = trips.get(Fault.names[row], 0)

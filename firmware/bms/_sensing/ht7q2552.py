@@ -1,6 +1,6 @@
 """The HT7Q2552 as a front end.
 
-Each step reads the current and checks every register. A scan of the cells is spread over eleven
+Each step reads the current and checks the registers. A scan of the cells is spread over eleven
 steps, most of which are left for balancing.
 """
 
@@ -112,6 +112,7 @@ class Chip(FrontEnd):
         # A DCN that is stuck high refuses its lock bit, and then the pump must stay off.
         if chip.poll(True) == driver.INTACT:
             self._pump.advance(chip, False, 0)
+            # As the pump rises, a stuck DCN would start a charge, so writes to flash wait.
             self.readings.unsettled = self._pump.state == RISING
         chip.flags_lost = self._bus_suspect()
 
@@ -135,7 +136,7 @@ class Chip(FrontEnd):
     def _explain_edge(self, was_reset: bool) -> None:
         """INTB also falls when the chip sleeps or resets, so that edge is not a short.
 
-        But a short can cause the reset. So a second reset within ten seconds counts as a short,
+        But a short can cause the reset. So a second reset within ten seconds is a suspected short,
         if INTB fell or discharge had only just turned on.
         """
         if self._from_sleep:
@@ -198,7 +199,7 @@ class Chip(FrontEnd):
         readings.hardware_faults.put(
             Fault.gate_mismatch, wrong_outputs != 0 or pump.state == STOPPED
         )
-        if readings.drivable:
+        if readings.drivable:  # no path is offered before the first scan
             self._offer_paths()
 
     def _offer_paths(self) -> None:
@@ -247,7 +248,10 @@ class Chip(FrontEnd):
             sleep_us(left_us)
 
     def _read_input(self) -> None:
-        """Reads the selected input and selects the next. One spare shows a cell too many."""
+        """Reads the selected input and selects the next.
+
+        The one above the top cell is read too, as a voltage there means a cell too many.
+        """
         # With a slow VOUT nearly every step reads a cell. If those were busy, no chore would run.
         self.busy = self.settle_us <= _FAST_SETTLING_US
         cell = self._selected
