@@ -20,11 +20,15 @@ _NEW_CHARGER = const("a charger is plugged in, or on bms.clear()")
 def show(firmware: Firmware | None, status: dict[str, Any]) -> None:
     if not status["faults"]:
         say("No faults.")
-    advice = _advice(status["faults"] + status["warnings"])
+    terms = {}
+    if firmware:
+        for name in status["faults"]:
+            terms[name] = _terms(firmware, getattr(Fault, name), status)
+    advice = _advice(status["faults"] + status["warnings"])  # last, as it may fill the heap
     for name in status["faults"]:
         say(advice[name])
         if firmware:
-            say(_terms(firmware, getattr(Fault, name), status))
+            say(terms[name])
     for name in status["warnings"]:
         say("Warning,", advice[name])
 
