@@ -32,7 +32,7 @@ def assert_telemetry_bears_a_flood(board, protocol):
 
 
 def assert_ctrl_c_leaves_the_load_on(board):
-    board.load(3, 300)
+    board.load(3, 600)  # by when the application has started
     seen = set()
     board._circuit.watchers.append(lambda: seen.add(paths(board)))
     for attempt in range(16):
