@@ -1,5 +1,7 @@
 """What stands, what to do about it, and what will release it."""
 
+import gc
+
 from bms._console.terminal import level, say
 from bms._heap import Borrowed
 from bms._protection.faults import Fault
@@ -14,6 +16,7 @@ if TYPE_CHECKING:
     from bms._protection.limits import Limit
 
 _PATHS = const(("", "discharge", "charge", "both paths"))
+_WORDS_BYTES = const(8500)  # with room for the next command, as they may linger on the heap
 _NEW_CHARGER = const("a charger is plugged in, or on bms.clear()")
 
 
@@ -37,6 +40,10 @@ def _advice(names: list[str]) -> dict[str, str]:
     if not names:
         return {}
     try:
+        if gc.mem_free() < 4 * _WORDS_BYTES:  # a collection delays a step
+            gc.collect()
+        if gc.mem_free() < _WORDS_BYTES:
+            raise MemoryError
         with Borrowed(always=True):
             from bms._protection import words
         return {name: words.advice(name) for name in names}
