@@ -13,7 +13,8 @@ def true_percent(pack):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_it_gives_what_run_gives(seed):
-    assert compare(seed)[0] == []
+    comparison = compare(seed)
+    assert (comparison.differences, comparison.tie) == ([], None)
 
 
 def test_it_lasts_as_long_as_it_is_asked_and_the_firmware_knows(pack):

@@ -94,6 +94,9 @@ class Converter:
         """Noise on top of the converter's own, and the share of conversions that are wild."""
         self._noise = self._table.noise(extra_codes, spike_rate)
 
+    def silence(self) -> None:
+        self._noise = [0] * _NOISE_SAMPLES
+
     def apply(self, fraction: float) -> None:
         """Set the input, as a fraction of the rail."""
         row = int(fraction * _ROWS + 0.5)
