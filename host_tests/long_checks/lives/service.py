@@ -89,8 +89,9 @@ class Service:
             path.reasons |= self._waits_for_a_person(path)
         if path.reasons:
             path.reason_at_ms = now_ms
-        if is_on and has_served:
-            path.remembered.clear()
+        if is_on and has_served:  # but a trip can follow a reason that has just gone
+            is_recent = now_ms - path.caused_at_ms <= self._lasts_ms
+            path.remembered = set(path.causes) if is_recent else set()
         path.remembered |= path.reasons
 
         # A FET that spares its diode is on, and serves nothing.
