@@ -30,7 +30,7 @@ _ENOENT = const(2)
 
 # It is quicker to read a module in one piece, and to keep the entries in RAM.
 _piece_bytes = 0xFFFF
-_entries = b""
+_entries = b""  # of the firmware's archive
 
 
 def read_in_pieces() -> None:
@@ -41,21 +41,21 @@ def read_in_pieces() -> None:
 
 def mount() -> None:
     """Without the archive, imports look for loose files as usual."""
+    global _entries
     try:
-        file = open(_FILE, "rb")
+        archive = Archive(_FILE)
     except OSError:
         return
-    vfs.mount(_Archive(file), _MOUNT)
+    _entries = archive.file.read(_ENTRY_BYTES * len(archive.keys) // 4)
+    vfs.mount(archive, _MOUNT)
     sys.path.insert(0, _MOUNT)  # ahead of whatever an earlier release left
 
 
-class _Archive:
-    def __init__(self, file: Any) -> None:
-        global _entries
-        self.file = file
-        count = int.from_bytes(file.read(2), "big")
-        self.keys = file.read(4 * count)
-        _entries = file.read(_ENTRY_BYTES * count)
+class Archive:
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.file = open(name, "rb")
+        self.keys = self.file.read(4 * int.from_bytes(self.file.read(2), "big"))
 
     def mount(self, readonly: bool, mkfs: bool) -> None:
         pass
@@ -82,7 +82,7 @@ class _Archive:
             piece = file.read(min(left, _piece_bytes))
             crc = crc32(piece, crc)
         if crc != int.from_bytes(entry[6:], "big"):
-            raise OSError("%s is damaged or was replaced: reset, or deploy again" % _FILE)
+            raise OSError("%s is damaged or was replaced: reset, or deploy again" % self.name)
         if len(piece) == length and piece[:1] == b"M":
             return _Module(io.BytesIO(piece), False)
         file.seek(start)
@@ -95,7 +95,7 @@ class _Archive:
         if at & 3:  # -1 too
             raise OSError(_ENOENT)
         at = at // 4 * _ENTRY_BYTES
-        if _entries:
+        if _entries and self.name == _FILE:
             return _entries[at : at + _ENTRY_BYTES]
         self.file.seek(2 + len(self.keys) + at)
         return self.file.read(_ENTRY_BYTES)

@@ -75,18 +75,29 @@ print(grown())
 
 
 def awake_percent(pico, ms=1000):
-    """How often the emulated core is found awake, looking every 37 µs."""
-    awake = []
+    """How much of the time the emulated core is not waiting."""
+    return _percent(pico, ms, lambda: not pico.mcu.core.waiting)
+
+
+def stopped_percent(pico, ms=1000):
+    """How much of the time the emulated core waits with its PLL off."""
+    from packwarden._emulator.uart_wiring import clocks_are_stopped
+
+    return _percent(pico, ms, lambda: pico.mcu.core.waiting and clocks_are_stopped(pico.mcu))
+
+
+def _percent(pico, ms, is_so):
+    looks = []
 
     def look():
-        awake.append(not pico.mcu.core.waiting)
+        looks.append(is_so())
         alarm.schedule(37_000)
 
     alarm = pico.mcu.clock.create_alarm(look)
     look()
     pico.run(ms)
     alarm.cancel()
-    return 100 * sum(awake) / len(awake)
+    return 100 * sum(looks) / len(looks)
 
 
 def table_with_more_faults(folder):

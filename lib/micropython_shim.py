@@ -39,6 +39,11 @@ def heap_unlock() -> int:
     return 0
 
 
+def stack_use() -> int:
+    """CPython's stack is not the board's."""
+    return 0
+
+
 def alloc_emergency_exception_buf(size: int) -> None:
     """CPython can always allocate an exception."""
 

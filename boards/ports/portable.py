@@ -1,12 +1,20 @@
-"""The ADC burst and the gate cut-off for any port, through `machine` alone."""
+"""The ADC burst for any port, through `machine` alone."""
+
+import sys
 
 import micropython
 from machine import I2C, Pin
-from micropython import const
 
-TYPE_CHECKING = const(False)
-if TYPE_CHECKING:
-    from typing import Callable
+# As far as MicroPython lets the stack go: on an STM32F405, and on an RP2040
+STACK_BYTES = 15 * 1024 if sys.platform == "pyboard" else 8192 - 256
+
+if "RP2350" in sys.implementation._machine:  # type: ignore[attr-defined]
+    from machine import mem32
+
+    STACK_BYTES += 4096
+    # As in rp2040.py: the watchdog's scratch words 1 and 4
+    STACK_MARK_AT = 0x400D8010
+    RESET_WAS_ASKED_FOR = mem32[0x400D801C] != 0x6AB73121
 
 
 def open_i2c(bus: int, scl: int | str, sda: int | str, freq: int, timeout_us: int) -> I2C:
@@ -32,17 +40,3 @@ def burst(adc, count: int) -> int:  # type: ignore[no-untyped-def]  # viper know
         if level > highest:
             highest = level
     return (total - lowest - highest) // (count - 2)
-
-
-def cutoff(names: tuple[str, ...], fired: bytearray) -> Callable[[Pin], None]:
-    """A hard IRQ handler that drives up to three pins low and sets fired[0]."""
-    first, second, third = (Pin(name).off for name in (names * 3)[:3])
-
-    # No branch: a pending Ctrl-C is raised at branches, and a handler that raises is disabled.
-    def cut(_pin: Pin) -> None:
-        first()
-        second()
-        third()
-        fired[0] = 1
-
-    return cut

@@ -1,10 +1,13 @@
-"""Shows the charge on four LEDs, on GP2, GP3, GP8 and GP9. A trip flashes them all."""
+"""Shows the charge on four LEDs, on GP2, GP3, GP8 and GP9, or Y5 to Y8. A trip flashes them."""
+
+import sys
 
 import bms
 from bms import app
 from machine import Pin
 
-leds = [Pin(number, Pin.OUT) for number in (2, 3, 8, 9)]
+PINS = ("Y5", "Y6", "Y7", "Y8") if sys.platform == "pyboard" else (2, 3, 8, 9)
+leds = [Pin(name, Pin.OUT) for name in PINS]
 
 
 def show(count: float) -> None:

@@ -1,16 +1,17 @@
-"""Warms cold cells before a charge. GP2 switches a heater that the charger feeds.
+"""Warms cold cells before a charge. GP2, or Y5, switches a heater that the charger feeds.
 
 Give the heater a thermal cut-out of its own: this program can stop at any moment.
 """
 
 import asyncio
+import sys
 
 import bms
 from bms import app
 from machine import Pin
 
 COLD_C, WARM_C = 8, 12
-heater = Pin(2, Pin.OUT, value=0)
+heater = Pin("Y5" if sys.platform == "pyboard" else 2, Pin.OUT, value=0)
 
 
 async def main() -> None:

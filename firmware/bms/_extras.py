@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from bms._loop import Loop
     from bms._storage.black_box import BlackBox
     from bms._storage.journal import Journal
+    from bms._telemetry.line import Line
     from bms._ticker import Ticker
 
 _GAUGE_WAKES_MS = const(200)  # within this, if the readings are sound
@@ -31,6 +32,12 @@ def add(
     reset_cause: str,
 ) -> Firmware:
     """Steps are running meanwhile. `unloaded_mv` has the cells before any gate was on."""
+    try:
+        from bms import _stack_guard
+    except ImportError:
+        pass  # only a Pico has it
+    else:
+        _stack_guard.set_aside()
     from bms._storage.black_box import BlackBox
     from bms._storage.flash import Flash
 
@@ -63,7 +70,7 @@ def add(
     )
     settings.clear()  # the callers still hold it, and what follows needs its heap
     if telemetry:
-        _telemetry(loop, telemetry, chemistry, gauge)
+        _telemetry(ticker, telemetry, chemistry, gauge)
     if journal:
         _make_the_files_read_only()
     if lacks:
@@ -126,16 +133,23 @@ def _power(ticker: Ticker, settings: dict[str, Any], black_box: BlackBox) -> Non
         loop.decide = Steady(loop.decisions, power).step
 
 
-def _telemetry(loop: Loop, options: dict[str, Any], chemistry: str, gauge: Gauge) -> None:
+def _telemetry(ticker: Ticker, options: dict[str, Any], chemistry: str, gauge: Gauge) -> None:
+    loop, power, is_jbd = ticker.loop, ticker.loop.decisions.power, options["protocol"] == "jbd"
+    line: Line
     try:
-        if options["protocol"] == "jbd":
+        if is_jbd:
             from bms._telemetry.jbd import Jbd
 
-            loop.telemetry = Jbd(options, loop, gauge)
+            line = Jbd(options, loop, gauge)
         else:
             from bms._telemetry.mavlink import Mavlink
 
-            loop.telemetry = Mavlink(options, chemistry, loop, gauge)
+            line = Mavlink(options, chemistry, loop, gauge)
+        loop.telemetry = line
+        if power and power.doze:
+            from bms._telemetry.doorbell import Doorbell
+
+            loop.telemetry = Doorbell(line, is_jbd, power, power.doze, ticker)
     except Exception:  # protection goes on without it
         loop.warnings.put(Warn.telemetry, True)
 

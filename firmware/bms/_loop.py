@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from bms._protection.faults import RowSet
     from bms._protection.gates import Gates
     from bms._sensing.front_end import FrontEnd
+    from bms._telemetry.doorbell import Doorbell
     from bms._telemetry.line import Line
 
 _CHORES_MS = const(92)  # and then the next step in which sensing has had little to do
@@ -33,7 +34,7 @@ class Loop:
         # About every 100 ms. One that returns True has used up the step, so the rest take another.
         self.chores: list[Callable[[int], bool | None]] = []
         self.balancer: Balancer | None = None
-        self.telemetry: Line | None = None
+        self.telemetry: Line | Doorbell | None = None
         self._since_round_ms = self._round_ms = self._next_chore = 0
 
     def step(self, elapsed_ms: int) -> None:

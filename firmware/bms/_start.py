@@ -29,7 +29,7 @@ def protect(
 ) -> tuple[Ticker, dict[str, Any], dict[str, Any], Journal | None, list[int], str] | None:
     """Returns what _extras.add() takes, or None if the settings will not do."""
     alloc_emergency_exception_buf(100)  # where a step's traceback goes, the heap being locked
-    reset_cause = _reset_cause()
+    reset_cause = _reset_cause(port)
     journal = _open_journal(board) if hasattr(board, "JOURNAL") else None
     with _heap.Borrowed():  # a small heap unloads it after use
         from bms._storage import reader
@@ -70,12 +70,12 @@ def _hurry_the_first_scan(loop: Loop) -> None:
                 heap_unlock()
 
 
-def _reset_cause() -> str:
+def _reset_cause(port: Any) -> str:
     if ticks_ms() > _BOOTED_WITHIN_MS:
         return "soft_reset"  # the MCU still reports the cause of the last real one
     cause = machine.reset_cause()
     if cause == machine.WDT_RESET:
-        return "watchdog"
+        return "reset" if getattr(port, "RESET_WAS_ASKED_FOR", False) else "watchdog"
     return "power_on" if cause == machine.PWRON_RESET else "reset"
 
 

@@ -4,10 +4,11 @@ import sys
 from io import StringIO
 from time import sleep_ms, ticks_diff, ticks_ms, ticks_us
 
-from machine import WDT
+from machine import WDT, mem32
 from micropython import const, heap_lock, heap_unlock, kbd_intr, schedule
 from standby import LONGEST_WATCHDOG_MS, every
 
+from bms._handlers import PATIENCE_MS, PERIOD_MS, WAITED_MS, waiting_for_stack
 from bms._heap import unlocked_heap
 
 TYPE_CHECKING = const(False)
@@ -25,6 +26,11 @@ SETTLING_US = const(600)  # what the front end may count on between two steps
 _MOST_LOST_MS = const(150)
 _STEPS_TO_RESTART = const(20)  # by then the restart of the front end has needed the heap again
 _WATCHDOG_MS = const(750)  # longer than a flash erase, and safe within a second
+# The most that a step takes unless it saves, with the interrupts on top. `make bench` checks it.
+_STEP_STACK_BYTES = const(3900)
+_NOT_ITS_OWN = const(("bms", "asyncio/", "archive"))
+_HELD_UP = const("something at the REPL, or in the application, holds the steps up")
+_NO_STACK = const("the application left protection no room on the stack")
 
 
 class Ticker:
@@ -41,14 +47,23 @@ class Ticker:
         self._starving_steps = 0
         self._late_on_purpose = False
         self._until_early = _STEPS_PER_EARLY_ONE
-        self._callback = self._tick  # binding it would allocate
-        every(_WATCHDOG_MS, self._callback)  # standby's callback needs the heap, which steps lock
+        self._mark_at = getattr(port, "STACK_MARK_AT", 0)
+        # Before the last reset, which the watchdog then made
+        self.had_no_stack = self._take_the_mark()
+        board = loop.front_end.board
+        self._callback, self._counts = waiting_for_stack(
+            self._tick,
+            port.STACK_BYTES - _STEP_STACK_BYTES,
+            board.DISCHARGE_GATES + board.CHARGE_GATES,
+            self._mark_at,
+        )
+        self._every(_WATCHDOG_MS)  # standby's callback needs the heap, which steps lock
         self.end_stall()
 
     def run(self) -> None:
         self._ended_us = ticks_us()
         self._began_ms = ticks_ms()
-        every(_PERIOD_MS, self._callback)
+        self._every(_PERIOD_MS)
 
     def begin_stall(self, is_long: bool) -> None:
         """Before a write to flash, which makes the next step late on purpose."""
@@ -84,11 +99,11 @@ class Ticker:
             self.steps = (self.steps + 1) & 0x1FFFFFFF
             if not self._until_early:
                 self._until_early = _STEPS_PER_EARLY_ONE
-                every(_PERIOD_MS, self._callback)
+                self._every(_PERIOD_MS)
             now_ms = ticks_ms()
             elapsed_ms = ticks_diff(now_ms, self._began_ms)
             self._began_ms = now_ms
-            if elapsed_ms >= 2 * _PERIOD_MS or self._lost_ms:
+            if elapsed_ms >= 2 * _PERIOD_MS or self._lost_ms or self._counts[WAITED_MS]:
                 self._mind_lateness(elapsed_ms)
             self._late_on_purpose = False
             self.nap_ms = 0
@@ -97,7 +112,7 @@ class Ticker:
 
             self._until_early -= 1
             if not self._until_early:
-                every(_EARLY_MS + (self.steps & 1), self._callback)
+                self._every(_EARLY_MS + (self.steps & 1))
             if self._starving_steps:
                 self._starving_steps -= 1
             else:
@@ -116,10 +131,20 @@ class Ticker:
             if ignores_ctrl_c:
                 kbd_intr(3)
 
+    def _every(self, period_ms: int) -> None:
+        self._counts[PERIOD_MS] = period_ms
+        every(period_ms, self._callback)
+
+    def _take_the_mark(self) -> bool:
+        if not self._mark_at:
+            return False
+        was_marked, mem32[self._mark_at] = mem32[self._mark_at] == 1, 0
+        return was_marked
+
     def _nap(self) -> None:
         self._late_on_purpose = True
         self._until_early = 0  # so the next step restores the period
-        every(self.nap_ms, self._callback)
+        self._every(self.nap_ms)
         self.port.nap(self.nap_ms)
 
     def _note(self, error: BaseException) -> None:
@@ -131,24 +156,35 @@ class Ticker:
 
     def _mind_lateness(self, elapsed_ms: int) -> None:
         """Steps that keep coming late feed the watchdog, yet stretch every delay."""
+        waited_ms, self._counts[WAITED_MS] = self._counts[WAITED_MS], 0
+        is_for_stack = waited_ms or (self._lost_ms and self.error == _NO_STACK)
         if elapsed_ms < 2 * _PERIOD_MS or self._late_on_purpose:
             self._lost_ms = max(self._lost_ms - _PERIOD_MS, 0)
-            return
-        self.overruns += 1
-        self._lost_ms += elapsed_ms - _PERIOD_MS
-        if self._lost_ms > _MOST_LOST_MS:
+        else:
+            self.overruns += 1
+            self._lost_ms += elapsed_ms - _PERIOD_MS
+        if self._lost_ms > _MOST_LOST_MS or waited_ms >= PATIENCE_MS:
             self._lost_ms = _MOST_LOST_MS
-            self.error = "something at the REPL holds the steps up"
+            self.error = _NO_STACK if is_for_stack else _HELD_UP
             self.loop.fail()
+            with unlocked_heap:  # the mark's address is no small integer
+                self._take_the_mark()
 
 
 def describe(error: BaseException) -> str:
-    """An error and where it was raised, on one line."""
+    """An error and where it was raised, on one line. The application's own files come first."""
     traceback = StringIO()
     sys.print_exception(error, traceback)
     lines = [line.strip() for line in traceback.getvalue().splitlines()]
     places = [line for line in lines if line.startswith('File "')]
+    places = [line for line in places if not line[6:].startswith(_NOT_ITS_OWN)] or places
     return "%s (%s)" % (lines[-1], places[-1]) if places else lines[-1]
+
+
+def _need_stack(calls: int) -> None:
+    """Raises RuntimeError unless that many more would fit."""
+    if calls:
+        _need_stack(calls - 1)
 
 
 def between_steps(action: Callable[[], Any]) -> Any:
@@ -162,6 +198,7 @@ def between_steps(action: Callable[[], Any]) -> Any:
         except BaseException as error:
             outcome.append((None, error))
 
+    _need_stack(2)  # a callback that cannot be called ends all callbacks
     schedule(run, None)
     while not outcome:
         sleep_ms(1)

@@ -42,7 +42,7 @@ def hold(path: str, off: bool = True) -> None:
 
 
 def write(name: str, text: str, append: bool = False) -> bool:
-    """Store a file of your own. False means that it is not safe now, so try again later."""
+    """Store a file of your own, now or at the next rest. False means try again later."""
     with Borrowed():
         from bms._app import own_files
     return own_files.write(_companion(), name, text, append)
@@ -52,7 +52,7 @@ def read(name: str) -> str | None:
     """What write() stored, or None."""
     with Borrowed():
         from bms._app import own_files
-    return own_files.read(_companion().black_box.journal, name)
+    return own_files.read(_companion().black_box, name)
 
 
 def _companion() -> Companion:

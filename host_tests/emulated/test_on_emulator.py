@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from jbd_client import ask, request
 from on_either_board import (
     WRITES_AND_FAILS,
     assert_ctrl_c_leaves_the_load_on,
@@ -18,8 +19,9 @@ from packwarden._build.image import build_image
 from packwarden._config.boards import Board, load_board
 from packwarden._config.pack import load_pack
 from packwarden._emulator.pico import EmulatedPico
+from packwarden._emulator.uart_wiring import clocks_are_stopped
 from release_1.records import assert_release_1_carries_over, stored_records
-from support import allocated_in_two_seconds, awake_percent, paths, table_with_more_faults
+from support import allocated_in_two_seconds, paths, stopped_percent, table_with_more_faults
 from trips import QUICK, TRIPS
 
 pytestmark = pytest.mark.emulated
@@ -113,14 +115,36 @@ def test_a_trigger_precharges_a_capacitor_with_every_mode_loaded_and_no_allocati
     assert not pico.discharge_on
 
 
-def test_a_dozing_pack_is_mostly_asleep_and_wakes_for_a_load(boot):
+def clocks(pico):
+    """Each one's source and divider, and the PLLs' settings."""
+    places = [*range(0x40008030, 0x40008078, 4), *range(0x40028000, 0x40028010, 4)]
+    return [pico.mcu.read_uint32(at) for at in places]
+
+
+def test_a_dozing_pack_stops_its_clocks_and_wakes_for_a_load_with_them_as_they_were(boot):
     pico = boot("pico_carrier", usb=False, doze=True, idle_sleep_s=0)
-    pico.run(9000)
-    assert awake_percent(pico) < 6
+    pico.run(600)
+    before = clocks(pico)
+    pico.run(8400)
+    assert stopped_percent(pico) >= 90
     assert paths(pico) == "both"
     pico.load(35, trigger=False)
     assert pico.run_until(lambda: not pico.discharge_on, 200) >= 100
-    assert pico.resets == 0
+    assert (pico.resets, clocks(pico)) == (0, before)
+
+
+@pytest.mark.parametrize("protocol", ["jbd", "mavlink"])
+def test_a_pack_with_telemetry_dozes_until_a_client_talks(boot, protocol):
+    pico = boot(usb=False, doze=True, idle_sleep_s=0, telemetry=protocol)
+    pico.run(9000)
+    pico.received()
+    assert stopped_percent(pico, 3000) >= 90
+    assert bool(pico.received()) == (protocol == "mavlink")
+    pico.run_until(lambda: clocks_are_stopped(pico.mcu), 100)
+    pico.send(request(5), 250)
+    assert (stopped_percent(pico, 200), pico._hardware.line.baud % 4800 < 30) == (0, True)
+    if protocol == "jbd":
+        assert ask(pico, request(5)) == (5, 0, b"Packwarden")
 
 
 def test_a_soft_reset_drops_the_gates_and_the_watchdog_stays_quiet(boot, root):
@@ -351,3 +375,17 @@ def test_a_hung_application_is_not_started_again_but_a_reset_starts_it(boot, tmp
     assert (paths(pico), pico.resets) == ("both", 1)
     pico.type(b"import machine; machine.reset()\r")
     pico.run_until(lambda: pico.resets == 3, 3000, 10)
+
+
+def test_neither_a_dropped_uf2_nor_machine_reset_is_taken_for_a_bite(boot, tmp_path):
+    (tmp_path / "mine.py").write_text("print('started')")
+    pico = boot(app=tmp_path / "mine.py")
+    # The boot ROM clears the fifth scratch word, and lets the watchdog's timer run out.
+    as_the_rom = b"machine.mem32[0x4005801C] = 0; machine.disable_irq(); sum(range(10**8))"
+    for resets, restart in enumerate((b"machine.reset()", as_the_rom), 1):
+        pico.run_until(lambda: pico.output.endswith(b">>> "), 1500, 10)
+        pico.type(b"import machine; " + restart + b"\r")
+        pico.run_until(lambda resets=resets: pico.resets == resets, 1000, 10)
+        pico.output.clear()
+        pico.run_until(lambda: b"started" in pico.output, 1500, 10)
+    assert "watchdog" not in pico.execute("import bms; bms.log(); print(bms.status())")

@@ -2,6 +2,7 @@ import gc
 import textwrap
 
 import pytest
+from packwarden._config.boards import names
 from packwarden.sim import InputError, Simulation
 from support import paths, recovers, stays
 
@@ -148,7 +149,8 @@ def test_its_files_wait_for_rest_and_outlive_a_reset(running, board):
     """
     pack = running(source, board, start=False)
     pack.load(3, 2000)
-    assert pack.bms.seen == [None]
+    assert pack.bms.seen == ([None, "written"] if board == "pico" else [None])
+    assert "user-settings.rec" not in pack._flash.files
     pack.remove_load(1000)
     pack.reset(1500)
     assert pack.bms.seen == ["é", "written"]
@@ -183,22 +185,28 @@ def test_a_file_that_is_not_python_is_refused_with_its_line(running):
         running("def main(:")
 
 
-def test_the_charge_bar(root):
-    pack = Simulation(app=root / "examples" / "apps" / "charge_bar.py")
+@pytest.mark.parametrize("board", names())
+def test_the_charge_bar(root, board):
+    pack = Simulation(board, app=root / "examples" / "apps" / "charge_bar.py")
+    pins = ("Y5", "Y6", "Y7", "Y8") if board == "pyboard" else (2, 3, 8, 9)
+    assert not set(pins) & set(pack._board.pins)
+    pack.run(500)
     for percent, lit in ((70, 3), (20, 1)):
         pack.bms.set_soc(percent)
         pack.run(600)
-        assert [pack.pin(number) for number in (2, 3, 8, 9)] == [led < lit for led in range(4)]
-    pack.short(200)
-    assert pack.pin(9)
+        assert [pack.pin(name) for name in pins] == [led < lit for led in range(4)]
+    pack.load(35, 200)
+    assert pack.pin(pins[3])
 
 
-def test_the_heater(root):
-    pack = Simulation(app=root / "examples" / "apps" / "heater.py")
+@pytest.mark.parametrize("board", names())
+def test_the_heater(root, board):
+    pack = Simulation(board, app=root / "examples" / "apps" / "heater.py")
+    pin = "Y5" if board == "pyboard" else 2
     pack.set_temperature(3, 1500)
     pack.charge(2, 1500)
-    assert (pack.pin(2), pack.charge_on) == (True, False)
+    assert (pack.pin(pin), pack.charge_on) == (True, False)
     pack.set_temperature(13, 1500)
-    assert (pack.pin(2), pack.charge_on) == (False, True)
+    assert (pack.pin(pin), pack.charge_on) == (False, True)
     pack.inject("cell_thermistor_open", ms=2000)
-    assert not pack.pin(2)
+    assert not pack.pin(pin)

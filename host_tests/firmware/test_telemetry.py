@@ -98,7 +98,30 @@ def test_jbd_answers_asleep_on_usb_with_a_dead_bus_and_when_it_would_doze():
     empty.load(0)
     empty.hold_cells(2600, 35_000)
     for pack in (dozing, empty):
+        pack.send(request(3), 250)  # which a nap may swallow
         assert all(basics(pack)["cells"] == 5 for _ in range(10))
+
+
+def test_a_monitored_pack_can_be_laid_up(root):
+    """Half of 20 Ah must last five months."""
+    pack = Simulation(pack=root / "examples/packs/solar-12v.toml", telemetry="jbd", doze=True)
+    pack.set_soc(50)
+    pack.bms.off()
+    pack.run(40_000)
+    assert pack.drain_ma < 2.7
+
+
+@pytest.mark.parametrize("protocol", ["jbd", "mavlink"])
+def test_it_stays_awake_while_a_client_talks_and_dozes_once_it_has_gone(protocol):
+    pack = Simulation(telemetry=protocol, doze=True, load="wired")
+    pack.run(20_000)
+    assert (pack.drain_ma < 5, bool(pack.received())) == (True, protocol == "mavlink")
+    for _ in range(3):
+        pack.send(request(3), 100)
+        pack.skip(60_000)
+        assert pack.drain_ma > 24
+    pack.skip(45_000)
+    assert pack.drain_ma < 5
 
 
 def test_an_empty_carrier_still_cuts_its_own_power():

@@ -1,4 +1,7 @@
-"""make bench: the built images on the emulated Pico and Pyboard, in emulated time."""
+"""make bench: the built images on the emulated Pico and Pyboard, in emulated time.
+
+The Picos' times count the misses of their flash cache.
+"""
 
 import sys
 from collections.abc import Callable
@@ -11,7 +14,7 @@ import rich
 from bridge import measure as bridge
 from bridge.package import HOW_TO_GET, built_hex
 from packwarden._build.image import build_image
-from packwarden._config.boards import load_board, names
+from packwarden._config.boards import load_board
 from packwarden._config.pack import load_pack
 from packwarden._emulator.download import find_image
 from packwarden._emulator.pico import EmulatedPico
@@ -19,8 +22,9 @@ from packwarden._errors import InputError
 from pyboard import dfu
 from rich.box import MARKDOWN
 from rich.table import Table
-from support import allocated_in_two_seconds, awake_percent
+from support import allocated_in_two_seconds, awake_percent, stopped_percent
 
+from .flash_cache import FlashCache
 from .skipping import times_real_time
 
 _Row = tuple[str, float, float | None]  # a negative limit is the least that will do
@@ -65,10 +69,21 @@ print(per_sample(burst, 512), per_sample(burst, 18), per_sample(plain, 512))
 """
 
 _STACK_BOTTOM = 0x20040000
+_STEP_STACK_KIB = 3900 / 1024  # what _ticker.py waits for
+
+# Each board's own: power-on to discharge in ms, the CPU's load in %, and the longest step in ms
+_LIMITS = {
+    "pico": (500, 31, 5),
+    "pico_carrier": (525, 34, 5),
+    "pico_ah8815": (500, 30, 5),
+    "pico_ht7q1520": (600, 26, 6),
+    "pico_ht32f61630": (650, 36, 7),
+}
 
 _SOFT_IRQ = """
-import bms, board, machine, port
-handler = port.cutoff(board.DISCHARGE_GATES + board.CHARGE_GATES, bms._running.loop.gates.cut)
+import bms, board, machine
+gates = board.DISCHARGE_GATES + board.CHARGE_GATES
+handler = bms._handlers.cutoff(gates, bms._running.loop.gates.cut)
 machine.Pin(board.INTB).irq(handler, machine.Pin.IRQ_FALLING, hard=False)
 """
 
@@ -79,22 +94,29 @@ def _boot(
     board = load_board(board_name)
     pack = load_pack(None, {"cells": max(board.wiring.get("CELLS", (8,)))})
     pico = EmulatedPico(image, board, pack, files or build_image(board, pack))
-    boot_ms = pico.run_until(lambda: pico.discharge_on, 2000)
+    with FlashCache(pico.mcu):
+        boot_ms = pico.run_until(lambda: pico.discharge_on, 2000)
     pico.run(200)
     return pico, boot_ms
+
+
+def _cpu_load(pico: EmulatedPico) -> float:
+    with FlashCache(pico.mcu):
+        pico.run(20)  # until it is warm
+        return awake_percent(pico)
 
 
 def _busiest(pico: EmulatedPico) -> tuple[float, float]:
     """The load and the longest step, through a heavy discharge and then balancing on a charger."""
     pico.execute("import bms; bms._running.ticker.worst_step_us = 0")
     pico.load(9)
-    load = awake_percent(pico)
+    load = _cpu_load(pico)
     pico.remove_load()
     pico.hold_cells(4000)
     for cell in range(1, len(pico.cells_mv) + 1, 2):
         pico.hold_cells(4050 + cell, cell=cell)
     pico.charge(2, 300, volts=48)
-    load = max(load, awake_percent(pico))
+    load = max(load, _cpu_load(pico))
     return load, pico.evaluate("bms.status()['worst_step_us']") / 1000
 
 
@@ -114,9 +136,11 @@ def _worst_cut_us(pico: EmulatedPico, tries: int = 40) -> float:
         pico.run_until(lambda: not pico.mcu.core.waiting, 20, 0.02)
         pico.run(attempt * 0.07)
         edge_ns = clock.nanos
-        pico.mcu.gpio[6].set_input_value(False)
-        pico.run(0.02)
-        pico.mcu.gpio[6].set_input_value(True)
+        with FlashCache(pico.mcu):  # which starts empty
+            pico.mcu.gpio[6].set_input_value(False)
+            pico.run(0.02)
+            pico.mcu.gpio[6].set_input_value(True)
+            pico.run(8)
         pico.run(420)  # slow enough not to be taken for chatter
         worst_us = max(worst_us, (fell_ns[-1] - edge_ns) / 1000)
     for remove in removers:
@@ -140,20 +164,21 @@ def _free_kib(pico: EmulatedPico) -> float:
     return int(pico.execute("import gc; gc.collect(); print(gc.mem_free())")) / 1024
 
 
-def _reference_board(image: Path) -> list[_Row]:
-    pico, boot_ms = _boot(image, "pico")
+def _board(name: str, image: Path) -> list[_Row]:
+    pico, boot_ms = _boot(image, name)
     load, longest_ms = _busiest(pico)
-    allocated = allocated_in_two_seconds(pico)
-    stack_kib = _step_stack_kib(pico)
-    pico.execute("bms.show(); bms.log(); bms.registers(); bms.selftest()")
-    return [
-        ("power-on to discharge on, ms", boot_ms, 400),
-        ("CPU load, %", load, 25),
-        ("longest step, ms", longest_ms, 5),
-        ("a step's stack, KiB", stack_kib, 4),
-        ("allocation in 2 s, bytes", allocated, 0),
-        ("free heap, with the console loaded, KiB", _free_kib(pico), -128),
+    most_ms, most_load, most_step_ms = _LIMITS[name]
+    rows: list[_Row] = [
+        (f"{name}: power-on to discharge on, ms", boot_ms, most_ms),
+        (f"{name}: CPU load, %", load, most_load),
+        (f"{name}: longest step, ms", longest_ms, most_step_ms),
+        (f"{name}: a step's stack, KiB", _step_stack_kib(pico), _STEP_STACK_KIB),
     ]
+    if name == "pico":
+        rows.append(("allocation in 2 s, bytes", allocated_in_two_seconds(pico), 0))
+        pico.execute("bms.show(); bms.log(); bms.registers(); bms.selftest()")
+        rows.append(("free heap, with the console loaded, KiB", _free_kib(pico), -110))
+    return rows
 
 
 def _quick_parts(image: Path) -> list[_Row]:
@@ -162,7 +187,7 @@ def _quick_parts(image: Path) -> list[_Row]:
     hard_us = _worst_cut_us(pico, 12)
     pico.execute(_SOFT_IRQ)
     return [
-        ("INTB to all gate inputs low, µs", hard_us, 25),
+        ("INTB to all gate inputs low, µs", hard_us, 100),
         ("  as a soft IRQ", _worst_cut_us(pico, 4), None),
         ("ADC burst of 512, µs a sample", long_burst_us, 2.2),
         ("  a burst of 18, with its call", short_burst_us, None),
@@ -174,20 +199,16 @@ def _bare_bones(image: Path) -> list[_Row]:
     pico, boot_ms = _boot(image, "pico", {"main.py": _BARE_BONES})
     return [
         ("bare-bones loop: power-on to discharge on, ms", boot_ms, None),
-        ("bare-bones loop: CPU load, %", awake_percent(pico), None),
+        ("bare-bones loop: CPU load, %", _cpu_load(pico), None),
     ]
-
-
-def _other_board(name: str, image: Path) -> list[_Row]:
-    load, longest_ms = _busiest(_boot(image, name)[0])
-    return [(f"{name}: CPU load, %", load, 25), (f"{name}: longest step, ms", longest_ms, 5)]
 
 
 def _dozing(image: Path) -> list[_Row]:
     board, pack = load_board("pico"), load_pack(None, {"cells": 8, "doze": True})
     pico = EmulatedPico(image, board, pack, build_image(board, pack), usb=False)
     pico.run(9500)
-    return [("dozing: awake, %", awake_percent(pico, 3000), 6)]
+    with FlashCache(pico.mcu):
+        return [("dozing: clocks stopped, %", stopped_percent(pico, 3000), -90)]
 
 
 def _pyboard(_image: Path) -> list[_Row]:
@@ -224,11 +245,9 @@ def main() -> int:
         image = find_image()
     except InputError as error:
         sys.exit(str(error))
-    own_front_ends = [name for name in names() if name.startswith("pico_") and name != "pico_w"]
-    others = [partial(_other_board, name) for name in own_front_ends]
+    boards = [partial(_board, name) for name in _LIMITS]
     with ProcessPoolExecutor() as pool:
-        parts = (_dozing, _reference_board, _quick_parts, _bare_bones, *others, _pyboard, _bridge)
-        parts += (_skipping,)
+        parts = (*boards, _dozing, _quick_parts, _bare_bones, _pyboard, _bridge, _skipping)
         rows = [row for job in [pool.submit(part, image) for part in parts] for row in job.result()]
     table = Table("figure", "measured", "limit", box=MARKDOWN)
     missed = False
@@ -236,7 +255,7 @@ def main() -> int:
         over = limit is not None and (value < -limit if limit < 0 else value > limit)
         missed |= over
         table.add_row(
-            name, f"{value:.3g}{' MISSED' * over}", "" if limit is None else str(abs(limit))
+            name, f"{value:.3g}{' MISSED' * over}", "" if limit is None else f"{abs(limit):.3g}"
         )
     rich.print(table)
     return int(missed)

@@ -9,7 +9,7 @@ from array import array
 
 import micropython
 from packwarden._simulator.mcu import machine
-from packwarden._simulator.mcu.rp2040 import ADC_BASE, FIFO, GPIO_OUT_CLR, SIO_BASE, Registers
+from packwarden._simulator.mcu.rp2040 import ADC_BASE, FIFO, Registers
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -74,8 +74,7 @@ class _Memory(Registers):
 
     def __init__(self, mcu: "Mcu") -> None:
         super().__init__(mcu)
-        self._sio = self.blocks[SIO_BASE]
-        self.blocks |= {ADC_BASE: array("I", [0] * 4), SIO_BASE: array("I", [0] * 7)}
+        self.blocks[ADC_BASE] = array("I", [0] * 4)
 
     def converted(self, code: int) -> None:
         self.blocks[ADC_BASE][FIFO] = code
@@ -86,8 +85,6 @@ class _Memory(Registers):
             handler(pin)
         finally:
             _unlock()
-        self._sio[GPIO_OUT_CLR] = self.blocks[SIO_BASE][GPIO_OUT_CLR]
-        self.blocks[SIO_BASE][GPIO_OUT_CLR] = 0
 
 
 class Interpreter:
@@ -117,6 +114,7 @@ class Interpreter:
             heap_lock=_lock,
             heap_unlock=_unlock,
             schedule=mcu.schedule,
+            stack_use=lambda: 0,
             # The start takes the built-in modules out of sys.modules, and main.py then calls this.
             kbd_intr=_unlocked(lambda character: sys.modules.update(modules)),
             alloc_emergency_exception_buf=lambda size: None,  # this port has a fixed one

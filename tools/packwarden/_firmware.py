@@ -47,15 +47,16 @@ def _source(path: Path) -> str:
 
 
 @cache
-def _compiled(path: Path, modified_ns: int) -> CodeType:
+def _compiled(path: Path, modified_ns: int, text: str | None) -> CodeType:
     # MicroPython never evaluates annotations, so neither may CPython.
     flags = __future__.annotations.compiler_flag
-    code: CodeType = compile(_source(path), str(path), "exec", flags, dont_inherit=True)
+    code: CodeType = compile(text or _source(path), str(path), "exec", flags, dont_inherit=True)
     return code
 
 
-def execute(path: Path, namespace: dict[str, Any]) -> None:
-    exec(_compiled(path, path.stat().st_mtime_ns), namespace)
+def execute(path: Path, namespace: dict[str, Any], text: str | None = None) -> None:
+    """With `text` in place of what the file holds."""
+    exec(_compiled(path, path.stat().st_mtime_ns, text), namespace)
 
 
 @cache
@@ -78,20 +79,25 @@ class _Sys:
         self.modules = modules
         self.platform = "linux"
         self.path: list[str] = []
-        self._files = files
+        self.shown = {str(path): place for place, path in files.items()}  # in a traceback
+        self.exit = sys.exit
+        self.maxsize = (1 << 31) - 1
+        self.byteorder = "little"
 
     @property
     def stdout(self) -> Any:
         return sys.stdout
 
     def print_exception(self, error: BaseException, file: Any = None) -> None:
-        places = {str(path): place for place, path in self._files.items()}
-        if app := self._files.get(APP_SOURCE):
-            places[str(app)] = app.name
         for frame, line in traceback.walk_tb(error.__traceback__):
-            if place := places.get(frame.f_code.co_filename):
+            if place := self.shown.get(frame.f_code.co_filename):
                 print(f'  File "{place}", line {line}, in {frame.f_code.co_name}', file=file)
         print(f"{type(error).__name__}: {error}", file=file)
+
+
+class _Builtins:
+    def __init__(self, names: dict[str, Any]) -> None:
+        self.__dict__ = names
 
 
 class Importer:
@@ -107,10 +113,14 @@ class Importer:
         self._builtins = {
             **vars(builtins),
             "__import__": self._import,
+            "const": shim().const,  # which MicroPython's compiler knows without an import
             "ptr8": shim().ptr8,
             "ptr32": shim().ptr32,
             **overrides,
         }
+        self._built_in["builtins"] = _Builtins(self._builtins)
+        self.texts: dict[Path, str] = {}  # that stand in for their files
+        self.find_other: Callable[[str], Any] = _missing
         self._main = {"__name__": "__main__", "__builtins__": self._builtins}
         self.run_main: Callable[[Callable[[], None]], None] = lambda main: main()
 
@@ -133,7 +143,7 @@ class Importer:
         path = next((self._files[place] for place in places if place in self._files), None)
         is_folder = any(place.startswith(f"{stem}/") for place in self._files)
         if not (path or is_folder):
-            raise ImportError(f"no module named {name!r} on the board")
+            return self.find_other(name)
 
         package, _, child = name.rpartition(".")
         parent = self.module(package) if package else None
@@ -142,7 +152,7 @@ class Importer:
         module.__package__ = name if is_folder else package
         try:
             if path:
-                execute(path, vars(module))
+                execute(path, vars(module), self.texts.get(path))
         except BaseException:
             del self._modules[name]
             raise
@@ -158,10 +168,26 @@ class Importer:
             name = ".".join(filter(None, (*package[: len(package) + 1 - level], name)))
         module = self.module(name)
         for member in members or ():
-            place = f"{name.replace('.', '/')}/{member}.py"
-            if not hasattr(module, member) and place in self._files:
+            stem = f"{name.replace('.', '/')}/{member}"
+            if member in getattr(module, "__dict__", ()):
+                continue
+            if any(place.startswith((f"{stem}.py", f"{stem}/")) for place in self._files):
                 self.module(f"{name}.{member}")
-        return module
+            elif member != "*":
+                _require(module, member)
+        return module if members else self.module(name.partition(".")[0])
+
+
+def _missing(name: str) -> Any:
+    raise ImportError(f"no module named {name!r} on the board")
+
+
+def _require(module: Any, member: str) -> None:
+    """CPython would put its own words in place of the module's."""
+    try:
+        getattr(module, member)
+    except AttributeError as error:
+        raise ImportError(str(error)) from None
 
 
 @cache

@@ -14,13 +14,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal
 
-from ._build.app import APP, app_source
+from ._build.app import APP, Source, read_app
 from ._config.boards import load_board
 from ._config.pack import load_pack
 from ._errors import InputError
-from ._firmware import APP_SOURCE, Importer, shim
+from ._firmware import Importer, shim
+from ._simulator.application.depth import ApplicationTooDeep
 from ._simulator.bench import ChipMisuse
-from ._simulator.foreground import Foreground
 from ._simulator.mcu.adc import Converter
 from ._simulator.mcu.core import Mcu
 from ._simulator.mcu.flash import FlashModel
@@ -31,7 +31,7 @@ from ._simulator.setup import describe
 from ._simulator.skipping.skipper import Skipper
 from ._simulator.sweep import read_sweep
 
-__all__ = ["ChipMisuse", "InputError", "Simulation"]
+__all__ = ["ApplicationTooDeep", "ChipMisuse", "InputError", "Simulation"]
 
 _STARTED_MS = 400
 _OBEYED_US = 1_000_000
@@ -46,7 +46,7 @@ class Simulation(Rig):
     sweep to use for the converter. `corner` puts the front end at the limit of its tolerances.
     A board with taps starts out calibrated, unless `calibrated` is false or it is at a corner.
     `traits` sets what the datasheets leave open: docs/traits.md lists them.
-    `app` is your application, which starts at each boot.
+    `app` is your application, a file or a folder, which starts at each boot.
     """
 
     def __init__(
@@ -71,9 +71,9 @@ class Simulation(Rig):
         self._sources = self._board.files()
         setup = describe(self._board, self._pack, calibrated and not corner, traits)
         self._limits: tuple[float, float, float] | None = None
+        self._app: dict[str, Source] = read_app(Path(app).absolute(), self._board) if app else {}
         if app:
-            app_source(Path(app))
-            self._sources[APP_SOURCE] = Path(app).absolute()
+            self._sources |= {place: source.path for place, source in self._app.items()}
             setup["files"][APP] = ""
         super().__init__(setup, self._interpret, usb, seed)
         self._skipper = Skipper(self)
@@ -135,20 +135,24 @@ class Simulation(Rig):
     def _interpret(self, mcu: Mcu, flash: FlashModel) -> Importer:
         modules = fake_modules(mcu, Registers(mcu), flash)
         open_file, modules["os"] = flash.builtins(mcu)
-        modules["micropython"] = Namespace(**vars(shim()), schedule=mcu.schedule)
+        modules["micropython"] = Namespace(
+            **vars(shim()) | {"schedule": mcu.schedule, "stack_use": lambda: mcu.stack_bytes}
+        )
         modules["gc"] = Namespace(
             threshold=lambda amount=-1: -1,
             collect=lambda: None,
             mem_free=lambda: 1024 * self._board.room.heap_kib,
         )
         modules["vfs"] = Namespace(mount=list)  # it imports the sources, and mounts nothing
-        app = self._sources.get(APP_SOURCE)
-        foreground = Foreground(mcu, app) if app else None
-        if foreground:
-            foreground.add_to(modules)
-        importer = Importer(self._sources, modules, open=open_file)
-        if foreground:
-            importer.run_main = foreground.start
+        if self._app:
+            # Here, as it loads Pillow
+            from ._simulator.application.interpreter import with_an_application
+
+            importer = with_an_application(self, modules, mcu, open_file)
+        else:
+            importer = Importer(self._sources, modules, open=open_file)
         importer.module("sys").platform = self._board.wiring["PLATFORM"]
-        importer.module("sys").implementation = Namespace(_machine=chip_of(self._board.wiring))
+        importer.module("sys").implementation = Namespace(
+            name="micropython", version=(1, 25, 0, ""), _machine=chip_of(self._board.wiring)
+        )
         return importer

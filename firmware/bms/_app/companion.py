@@ -32,6 +32,12 @@ class Companion:
         self.running = self._loading = self._stall_noted = False
         self.saved_up_ms = _MOST_SAVED_UP_MS  # which writes to flash draw on
         self._silent_ms = 0
+        if not (self.black_box.journal or self.black_box.flash.is_slow):
+            from bms._app import backlog, watched_files
+
+            self.black_box.backlog = backlog.Backlog(self)
+            firmware.loop.chores.append(self.black_box.backlog.run)
+            watched_files.watch(self)
 
     def watch(self, elapsed_ms: int) -> None:
         """Call in every step."""

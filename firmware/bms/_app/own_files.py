@@ -4,14 +4,14 @@ import os
 
 from bms._heap import file_lock
 from bms._storage import reader
-from bms._storage.records import APP, ROOT, size
+from bms._storage.records import APP, ROOT, open_file, size
 from bms._ticker import between_steps
 from micropython import const
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from bms._app.companion import Companion
-    from bms._storage.journal import Journal
+    from bms._storage.black_box import BlackBox
 
 _PREFIX = const("user-")  # so that no name can be one of the firmware's
 _LONGEST_NAME = const(32)
@@ -23,12 +23,17 @@ _ENOSPC = const(28)
 
 
 def write(companion: Companion, name: str, text: str, append: bool) -> bool:
-    path = _path(name)
-    if not isinstance(text, str) or len(text.encode()) > _LONGEST_WRITE:
+    path, black_box = _path(name), companion.black_box
+    flash, journal, backlog = black_box.flash, black_box.journal, black_box.backlog
+    if not isinstance(text, str):
+        raise ValueError("a write takes a str")
+    data = text.encode()
+    if len(data) > _LONGEST_WRITE and not (append and backlog):
         raise ValueError("a write takes a str of at most %d bytes" % _LONGEST_WRITE)
     companion.is_alive()
-    flash, journal = companion.black_box.flash, companion.black_box.journal
-    if companion.saved_up_ms < _MS_PER_WRITE or not flash.may_write():
+    if companion.saved_up_ms < _MS_PER_WRITE and not (backlog and black_box.presence.flow):
+        return False
+    if not (backlog or flash.may_write()):
         return False
     with file_lock:
         if journal:
@@ -49,22 +54,28 @@ def write(companion: Companion, name: str, text: str, append: bool) -> bool:
             if journal:
                 journal.replace(APP, {"texts": texts})
             else:
-                with open(path, "ab" if append else "wb") as file:  # littlefs commits on closing
-                    file.write(text.encode())
+                with open_file(path, "ab" if append else "wb") as file:
+                    file.write(data)  # littlefs commits on closing
         return True
 
-    return between_steps(save_if_still_safe)
-
-
-def read(journal: Journal | None, name: str) -> str | None:
-    path = _path(name)
+    must_queue = backlog and (backlog.pieces or len(data) > _LONGEST_WRITE or not flash.may_write())
+    if not must_queue and between_steps(save_if_still_safe):
+        return True
     with file_lock:
-        if journal:
-            return (reader.read(APP, journal) or {}).get("texts", {}).get(name)
-        if size(_PREFIX + name) < 0:
-            return None
-        with open(path, "rb") as file:
-            return file.read().decode()
+        return backlog.add(path, data, append) if backlog else False
+
+
+def read(black_box: BlackBox, name: str) -> str | None:
+    path, data = _path(name), None
+    with file_lock:
+        if black_box.journal:
+            return (reader.read(APP, black_box.journal) or {}).get("texts", {}).get(name)
+        if size(_PREFIX + name) >= 0:
+            with open_file(path, "rb") as file:
+                data = file.read()
+        if black_box.backlog:
+            data = black_box.backlog.after(path, data)
+    return None if data is None else data.decode()
 
 
 def _path(name: str) -> str:

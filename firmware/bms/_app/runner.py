@@ -1,10 +1,12 @@
 """Runs the user's application in the foreground, where any step can interrupt it."""
 
 import sys
+from time import sleep_ms
 
 from bms._app.companion import companion_of
-from bms._heap import make_room
+from bms._heap import file_lock, make_room
 from bms._protection.faults import Warn
+from bms._storage.records import APP_MODULES, ROOT, size
 from bms._ticker import between_steps, describe
 from micropython import const
 
@@ -15,25 +17,34 @@ if TYPE_CHECKING:
     from bms._firmware import Firmware
 
 _MODULE = const("packwarden_app")
+_MOUNT = const("/.u")
 _PULSE_MS = const(500)
 _LONGEST_ERROR = const(150)
+_GAUGE_WAKES_MS = const(300)  # within this, if the readings are sound
 
 
 def run(firmware: Firmware) -> None:
-    companion, ticker, port = companion_of(firmware), firmware.ticker, firmware.front_end.port
+    with file_lock:
+        companion, ticker = companion_of(firmware), firmware.ticker
     if companion.running:
         return
     at_boot, firmware.app_was_run = not firmware.app_was_run, True
-    bitten = companion.black_box.reset_cause == "watchdog"
-    if at_boot and bitten and not getattr(port, "reset_was_asked_for", bool)():
+    if at_boot and companion.black_box.reset_cause == "watchdog":
         # It might hang again, and drop the load each time.
-        _blame(firmware, "not started, as the watchdog reset the board: bms.run_app() starts it")
+        why = "it filled the stack until the" if ticker.had_no_stack else "the"
+        _blame(
+            firmware, "not started, as %s watchdog reset the board: bms.run_app() starts it" % why
+        )
         return
+    for _ in range(_GAUGE_WAKES_MS):  # so that its first status() has a state of charge
+        if not firmware.gauge.known():
+            sleep_ms(1)
     firmware.warnings.put(Warn.app_error, False)
     firmware.app_error = None
     companion.begin()
     ticker.ignores_ctrl_c = True
     try:
+        _mount_its_modules()
         import packwarden_app
 
         main = getattr(packwarden_app, "main", None)
@@ -47,16 +58,31 @@ def run(firmware: Firmware) -> None:
     except SystemExit:
         return
     except BaseException as error:
-        sys.modules.pop(_MODULE, None)  # its heap may be needed
+        _unload()  # its heap may be needed
         _failed(firmware, error)
     finally:
         ticker.ignores_ctrl_c = companion.running = False
         companion.is_alive()
-        sys.modules.pop(_MODULE, None)
+        _unload()
     if make_room("bms.app", "bms._app.companion"):  # for the console
         firmware.loop.every_step.remove(companion.watch)
         firmware.warnings.put(Warn.app_stalled, False)
         firmware.companion = None
+
+
+def _mount_its_modules() -> None:
+    if _MOUNT not in sys.path and size(APP_MODULES) >= 0:
+        import vfs
+        from archive import Archive
+
+        vfs.mount(Archive(ROOT + APP_MODULES), _MOUNT)
+        sys.path.insert(1, _MOUNT)
+
+
+def _unload() -> None:
+    for name in list(sys.modules):
+        if name == _MODULE or getattr(sys.modules[name], "__file__", "").startswith(_MOUNT):
+            del sys.modules[name]
 
 
 def _run_with_asyncio(firmware: Firmware, coroutine: Any) -> None:

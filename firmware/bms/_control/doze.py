@@ -14,7 +14,8 @@ _NAP_MS = const(75)
 _DEEP_NAP_MS = const(200)  # with discharge off
 _CALM_MS = const(8000)
 _LEFT_ALONE_MS = const(30_000)  # nobody asked for a deep doze, so it waits until nobody is there
-_BLIND_WITH_TELEMETRY_MS = const(120_000)
+_LISTEN_MS = const(90_000)  # after a client's last byte: some ask only once a minute
+_BLIND_WITH_A_CLIENT_MS = const(120_000)
 _BLIND_MS_PER_MAH = const(12_000)  # at 3 mA that takes 1 % of the capacity
 _LONGEST_BLIND_MS = const(86_400_000)
 _CUT_AGAIN_MS = const(3_600_000)  # a live charger that is refused keeps the power on
@@ -29,13 +30,16 @@ class Doze:
     def __init__(self, settings: dict[str, Any], can_cut: bool) -> None:
         self._can_cut = can_cut
         self._is_asked_for = settings.get("doze")
-        self._has_telemetry = bool(settings.get("telemetry"))  # a nap stops the UART's clock
+        self._listen_ms = 0  # a nap deafens the UART
         # How long charged cells can afford a doze while they cannot be measured
         self.blind_ms = min(settings["capacity_mah"] * _BLIND_MS_PER_MAH, _LONGEST_BLIND_MS)
         self._alone_ms = 0  # with no current, and no change on a wake input
         self._calm_ms = 0  # and none in the faults or the paths either
         self._inputs = self._fault_changes = self.paths_on = 0
         self._look_ms = self._lowest_mv = self._highest_mv = self._cut_in_ms = 0
+
+    def hear_a_client(self) -> None:
+        self._listen_ms = _LISTEN_MS
 
     def choose(self, power: Power, paths_on: int, elapsed_ms: int) -> int:
         """The state for a pack that does not sleep."""
@@ -51,8 +55,8 @@ class Doze:
 
     def _nap_ms(self, power: Power, paths_on: int) -> int:
         readings = power.readings
-        is_urgent = power.is_below_reserve or power.blind_ms >= _BLIND_WITH_TELEMETRY_MS
-        if self._has_telemetry and not is_urgent:
+        is_urgent = power.is_below_reserve or power.blind_ms >= _BLIND_WITH_A_CLIENT_MS
+        if self._listen_ms and not is_urgent:
             return 0
         may_nap_deeply = self._alone_ms >= _LEFT_ALONE_MS and not paths_on & (DISCHARGE | PRECHARGE)
         if may_nap_deeply and power.blind_ms >= _LEFT_ALONE_MS:
@@ -68,6 +72,7 @@ class Doze:
 
     def _keep_time(self, power: Power, paths_on: int, elapsed_ms: int) -> None:
         readings = power.readings
+        self._listen_ms = max(self._listen_ms - elapsed_ms, 0)
         self._alone_ms = min(self._alone_ms + elapsed_ms, power.presence.rest_ms, _LEFT_ALONE_MS)
         inputs = 2 * readings.charger_input + readings.trigger
         # The inputs read low while the front end restarts, which is no change.

@@ -38,17 +38,13 @@ class Sleeper:
             self._led.off()
             if not front_end.bleeding:  # an open-wire pulse must not last a whole nap
                 self.ticker.nap_ms = self.power.nap_ms
-        elif state == AWAKE:
-            if self.loop.telemetry:
-                with unlocked_heap:
-                    self.loop.telemetry.open()  # a nap changes the UART's clock
         elif state == self._done:
             if not front_end.readings.asleep:
                 self.power.wake()
             return
-        elif self.loop.gates.on or not file_lock.is_free():
-            return
-        else:
+        elif state != AWAKE:
+            if self.loop.gates.on or not file_lock.is_free():
+                return
             self.black_box.save_before_sleep()
             with unlocked_heap:
                 front_end.sleep()  # even if it is refused, it stops the chip's own loads

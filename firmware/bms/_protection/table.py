@@ -81,6 +81,6 @@ FAULTS = (
 WARNINGS = (
     "cell_imbalance", "balancer_overtemperature", "intb_missed", "storage", "calibration",
     "protector_tripped", "gauge", "charger_idle", "watchdog_reset", "low_charge", "hot",
-    "telemetry", "app_error", "app_stalled",
+    "telemetry", "app_error", "app_stalled", "app_blinds",
 )
 # fmt: on

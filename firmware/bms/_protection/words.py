@@ -99,6 +99,11 @@ WORDS = (
         "your application has been silent for 3 s",
         "Look for an endless loop, and wait with app.wait().",
     ),
+    (
+        "app_blinds",
+        "your application has written to flash under load, which stops protection meanwhile",
+        "Use app.write(), which waits for a rest.",
+    ),
 )
 
 

@@ -1,5 +1,6 @@
 """INTB: a hard IRQ drops the gates, and the next step works out what it meant."""
 
+from bms._handlers import cutoff
 from bms._protection.faults import Fault, Warn
 from machine import Pin
 from micropython import const
@@ -20,16 +21,14 @@ _NAPPED_MS = const(50)  # the MCU is deaf to INTB in a nap
 
 
 class Alarm:
-    def __init__(
-        self, board: Any, port: Any, cut: bytearray, readings: Readings, warnings: RowSet
-    ) -> None:
+    def __init__(self, board: Any, cut: bytearray, readings: Readings, warnings: RowSet) -> None:
         self.warnings = warnings
         self.cut = cut
         self.readings = readings
         self._chatter_ms = 0
         self.fell = False  # stays set until judge(), however long the front end is down
         self.pin = Pin(board.INTB, Pin.IN, Pin.PULL_UP)
-        handler = port.cutoff(board.DISCHARGE_GATES + board.CHARGE_GATES, cut)
+        handler = cutoff(board.DISCHARGE_GATES + board.CHARGE_GATES, cut)
         self.pin.irq(handler, Pin.IRQ_FALLING, hard=True)
 
     def take(self) -> bool:

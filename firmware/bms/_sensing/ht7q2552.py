@@ -68,7 +68,7 @@ class Chip(FrontEnd):
         self._short_circuit = settings["short_circuit_mv"], settings["short_circuit_us"]
         self.most_charge_ma = settings["limits"]["charge_overcurrent"][0]
         self.vout = self.analog.channels["vout"]
-        self.alarm = Alarm(board, port, cut, self.readings, warnings)
+        self.alarm = Alarm(board, cut, self.readings, warnings)
         self.current = CurrentMonitor(self.analog, settings["shunt_uohm"], self.readings)
         self._pump = ChargePump()
         self.wrong_gates = 0

@@ -9,6 +9,7 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any, Callable
 
+    from bms._app.backlog import Backlog
     from bms._loop import Loop
     from bms._storage.flash import Flash
     from bms._storage.journal import Journal
@@ -52,6 +53,7 @@ class BlackBox:
         self.keepers: list[Any] = [loop.front_end, loop.decisions]
         self.waiting: list[dict[str, Any]] = []  # records, until the current stops
         self.reset_cause = reset_cause
+        self.backlog: Backlog | None = None  # of the application's files
 
         for key in ("boots", "awake_s", "records", "dropped"):
             state.setdefault(key, 0)
@@ -151,6 +153,8 @@ class BlackBox:
         # With a dead bus sleep is tried every minute, which must not wear the flash.
         if (self.readings.drivable or self._is_due()) and self.flash.may_write():
             self._try(BlackBox.save)
+        if self.backlog:
+            self.backlog.store_all()
         for _ in range(2):  # a move, and the erase after it
             if self.journal and self.journal.needs_tidying and self.flash.may_write():
                 self._try(BlackBox._tidy)

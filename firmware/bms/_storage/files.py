@@ -30,7 +30,7 @@ def append(waiting: list[dict[str, Any]]) -> None:
 
 def _write(name: str, mode: str, waiting: list[dict[str, Any]]) -> None:
     try:
-        with open(ROOT + name, mode) as file:
+        with records.open_file(ROOT + name, mode) as file:
 
             def put(piece: bytes) -> None:
                 if file.write(piece) != len(piece):  # as FAT says that it is full

@@ -26,9 +26,11 @@ LOG = "log.rec"
 OLD_LOG = "log.old"
 APP = "app.rec"  # the application's files, where there is a journal
 APP_CODE = "packwarden_app.mpy"
+APP_MODULES = "packwarden_app.arc"  # an archive of the rest of it
 KINDS = (STATE, CALIBRATION, LOG, APP)  # as a journal numbers them
 
 ROOT = os.getcwd().rstrip("/") + "/"  # a chdir at the REPL must not move the files
+open_file = open  # the real one: beside an application, the built-in is watched
 
 # Each value is written out here first, so that a save needs only crumbs of the heap.
 _text = BytesIO()

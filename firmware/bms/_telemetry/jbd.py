@@ -44,10 +44,10 @@ class Jbd(Line):
         self._asked = 0  # the last three requests that await a reply, in 10 bits each
 
     def _listen(self, _elapsed_ms: int) -> None:
-        waiting = self._uart.any()
+        waiting = self.uart.any()
         if waiting:
             # Asked for more than has come, it would wait.
-            for at in range(self._uart.readinto(self._heard, min(waiting, _HEARD_A_STEP)) or 0):  # type: ignore[call-arg]
+            for at in range(self.uart.readinto(self._heard, min(waiting, _HEARD_A_STEP)) or 0):  # type: ignore[call-arg]
                 self._hear(self._heard[at])
 
     def _hear(self, byte: int) -> None:

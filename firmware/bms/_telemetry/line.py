@@ -22,32 +22,28 @@ class Line:
         self.readings = loop.front_end.readings
         self.faults = loop.decisions.latches.standing
         self.warnings = loop.warnings
-        self.baud = options["baud"]
         self.bits = bytes(options["bits"])
         self._frame = bytearray(_FRAME_BYTES)
         self._sent = self._length = 0
-        self.open()
-
-    def open(self) -> None:
-        bus, tx, rx = self.loop.front_end.board.UART
+        baud, (bus, tx, rx) = options["baud"], loop.front_end.board.UART
         if isinstance(tx, int):
-            self._uart = UART(bus, self.baud, tx=Pin(tx), rx=Pin(rx), rxbuf=32, txbuf=_FRAME_BYTES)  # type: ignore[call-overload]
+            self.uart = UART(bus, baud, tx=Pin(tx), rx=Pin(rx), rxbuf=32, txbuf=_FRAME_BYTES)  # type: ignore[call-overload]
             self._piece = _FRAME_BYTES
         else:
             # The STM32 port has fixed pins, and its write() waits until the last byte has left.
-            self._uart = UART(bus, self.baud, rxbuf=48)  # type: ignore[call-overload]
-            self._piece = self.baud // _BAUD_PER_BYTE
+            self.uart = UART(bus, baud, rxbuf=48)  # type: ignore[call-overload]
+            self._piece = baud // _BAUD_PER_BYTE
 
     def run(self, elapsed_ms: int, quiet: bool) -> None:
         """Call in every step. A `quiet` one has the time to compose a frame."""
         try:
             self._listen(elapsed_ms)
-            if quiet and self._sent == self._length and self._uart.txdone():
+            if quiet and self._sent == self._length and self.uart.txdone():
                 self._sent = self._length = 0
                 self._length = self._compose()
             if self._sent < self._length:
                 count = min(self._piece, self._length - self._sent)
-                self._sent += self._uart.write(self._frame, self._sent, count) or 0  # type: ignore[call-arg]
+                self._sent += self.uart.write(self._frame, self._sent, count) or 0  # type: ignore[call-arg]
                 self.warnings.put(Warn.telemetry, False)
         except Exception:
             self._sent = self._length = 0

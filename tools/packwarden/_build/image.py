@@ -2,9 +2,9 @@
 
 import subprocess
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import cache
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import mpy_cross
@@ -13,7 +13,8 @@ from .._config.boards import Board, names
 from .._config.pack import Pack
 from .._config.settings import encode, make_settings
 from .._errors import InputError
-from .app import APP, app_source
+from .._firmware import APP_SOURCE
+from .app import APP, APP_MODULES, read_app
 from .archiver import ARCHIVE, compressed, pack_modules
 from .room import (
     files_kib,
@@ -54,12 +55,14 @@ def build_image(board: Board, pack: Pack, app: Path | None = None) -> dict[str, 
     return smaller[0] if spare_kib >= _AMPLE_KIB else best
 
 
-def build_images(board: Board, pack: Pack, app: Path | None = None) -> list[dict[str, bytes]]:
+def build_images(
+    board: Board, pack: Pack, app: Path | None = None, on_board: Collection[str] = ()
+) -> list[dict[str, bytes]]:
     """Those that fit an empty board, best first. Deploy takes the first that it has room for."""
     settings = make_settings(pack, board)
     modules = compile_modules(board)
-    if app:  # with line numbers on any board
-        modules[APP] = _compile(app_source(app).encode(), app.name, (_arch_flag(board),))
+    if app:
+        modules |= _compile_app(app, board, on_board)
     # An application may be on the board already, so its helpers always go with it.
     absent = unused(settings, app=True)
     if board.room.heap_kib < _ROOMY_KIB:
@@ -104,15 +107,33 @@ def _image(board: Board, modules: dict[str, bytes], settings: dict[str, Any]) ->
 def compile_modules(board: Board) -> dict[str, bytes]:
     flags = (_arch_flag(board), *(() if board.room.line_numbers else ("-O3",)))
     return {
-        place.removesuffix(".py") + ".mpy": _compile(path.read_bytes(), _shown(board, place), flags)
-        for place, path in board.files().items()
+        place.removesuffix(".py") + ".mpy": _compile(
+            path.read_bytes(), _shown(board, place, path), flags
+        )
+        for place, path in board.files_for_its_cpu().items()
         if place not in _RUN_AS_SOURCE
     }
 
 
-def _shown(board: Board, place: str) -> str:
+def _compile_app(app: Path, board: Board, on_board: Collection[str]) -> dict[str, bytes]:
+    """With line numbers on any board."""
+    own = {
+        place: _compile(source.text.encode(), source.shown, (_arch_flag(board),))
+        for place, source in read_app(app, board, on_board).items()
+    }
+    files = {APP: own.pop(APP_SOURCE)}
+    if own:
+        files[APP_MODULES] = pack_modules(
+            {place.removesuffix(".py") + ".mpy": code for place, code in own.items()}
+        )
+    return files
+
+
+def _shown(board: Board, place: str, path: Path) -> str:
     """In a traceback. A small heap is spared a second name for each module."""
-    return place if board.room.line_numbers else place.removesuffix(".py").replace("/", ".")
+    if not board.room.line_numbers:
+        return place.removesuffix(".py").replace("/", ".")
+    return PurePosixPath(place).with_name(path.name).as_posix() if "/" in place else place
 
 
 def _arch_flag(board: Board) -> str:
@@ -124,7 +145,8 @@ def write_image(image: dict[str, bytes], folder: Path) -> None:
     marks = (ARCHIVE, "bms/__init__.mpy")  # the second is release 1's
     if folder.is_dir() and any(folder.iterdir()) and not any((folder / m).is_file() for m in marks):
         raise InputError(f"{folder} holds other files: give an empty folder, or an earlier build")
-    for pattern in ("bms/*.mpy", "lib/ht*.mpy", "lib/ah*.mpy", APP, *(f"{n}.mpy" for n in names())):
+    earlier = ("bms/*.mpy", "lib/ht*.mpy", "lib/ah*.mpy", APP, APP_MODULES)
+    for pattern in (*earlier, *(f"{name}.mpy" for name in names())):
         for stale in list(folder.glob(pattern)):
             stale.unlink()
             if stale.parent != folder and not any(stale.parent.iterdir()):

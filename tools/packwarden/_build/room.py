@@ -6,7 +6,7 @@ from typing import Any
 
 from .._config.boards import Board
 from .._errors import InputError
-from .app import APP
+from .app import APP, APP_MODULES
 
 FREE_HEAP_KIB = 5  # what bms.status() needs. A save has room set aside for it.
 
@@ -45,10 +45,10 @@ def _features(settings: Mapping[str, Any], app: bool) -> dict[str, tuple[Any, ..
         'output = "trigger"': (settings["trigger"], "bms/_control/trigger"),
         "precharge_ohm": (settings["precharge_ms"], "bms/_control/precharge"),
         "charge_end_ma or charge_stop_mv": (settings["charge_end"], "bms/_control/charge_end"),
-        "the UART": (protocol, "bms/_telemetry/line"),
+        "the UART": (protocol, "bms/_telemetry/line", "bms/_telemetry/doorbell"),
         'telemetry = "jbd"': (protocol == "jbd", "bms/_telemetry/jbd"),
         'telemetry = "mavlink"': (protocol == "mavlink", "bms/_telemetry/mavlink"),
-        "--app": (app, "bms/_app/companion", "bms/_app/runner", "bms/app", APP),
+        "--app": (app, "bms/_app/companion", "bms/_app/runner", "bms/app", APP, APP_MODULES),
     }
 
 

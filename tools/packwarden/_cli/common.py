@@ -47,7 +47,10 @@ def add_board_and_pack(parser: ArgumentParser) -> None:
 
 def add_app(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "--app", type=Path, metavar="FILE.py", help="your application, to run beside protection"
+        "--app",
+        type=Path,
+        metavar="FILE.py|FOLDER",
+        help="your application, to run beside protection",
     )
 
 

@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-from .._build.app import app_source
+from .._build.app import app_source, main_file
 from .._build.image import build_images
 from .._config.boards import load_board
 from .._config.pack import load_pack
@@ -26,19 +26,19 @@ def run(options: Namespace) -> None:
         raise InputError("give --app or --no-app, not both")
     pack = load_pack(options.pack)
     if options.app:
-        app_source(options.app)
+        app_source(main_file(options.app))
     given = load_board(options.board) if options.board else None
     if given:
-        build_images(given, pack, options.app)  # refuses a bad pack with no board plugged in
+        build_images(given, pack)  # refuses a bad pack with no board plugged in
     with Connection(find_port(options.port)) as connection:
         found = preflight.identify(connection)
         board = given or load_board(found.board or "pico")
-        images = build_images(board, pack, options.app)
+        contents = preflight.survey(connection)
+        images = build_images(board, pack, options.app, contents.modules())
         common.show_notes(pack.origin, pack.notes)
         print(f"Found {found} at {connection.port}.")
         preflight.check_chip(found, board)
         preflight.check_pins(connection, found, board)
-        contents = preflight.survey(connection)
         plan = preflight.make_plan(found, contents, board, images, options.no_app)
         deploy.refuse_silent_defaults(
             connection, plan.image, bool(options.board), bool(options.pack)

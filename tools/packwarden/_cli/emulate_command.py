@@ -43,6 +43,7 @@ def run(options: Namespace) -> None:
     pack = load_pack(subject.pack_path, subject.pack_keys)
     files = {} if options.empty else build_image(board, pack, options.app)
     pico = EmulatedPico(find_image(options.image), board, pack, files, traits=subject.traits)
+    pico._hardware.attachments.on_stand_in = print
     scenario = load_scenario(path, pico) if path else None
     server = Server(pico, scenario, print)
     print(f"Emulated Pico on {server.port}")

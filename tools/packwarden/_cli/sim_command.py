@@ -1,10 +1,13 @@
 """Run the firmware on a simulated pack. With no scenario, run the demonstration."""
 
 import signal
+import warnings
 from argparse import ArgumentParser, Namespace
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from time import monotonic
+from traceback import extract_tb
 from typing import Any
 
 from .._csv import refuse_overwrite, table_at
@@ -22,7 +25,7 @@ from .._simulator.scenario import (
 from .._simulator.subject import read_subject
 from .._simulator.tally import Tally
 from .._simulator.timetable import DAY_S
-from ..sim import ChipMisuse, Simulation
+from ..sim import ApplicationTooDeep, ChipMisuse, Simulation
 from . import common
 
 _SKIPS_BEYOND_S = 1800
@@ -123,12 +126,43 @@ def run(options: Namespace) -> None:
         f"{printable(scenario.title)} (simulated: {simulation._board.name}, {pack['cells']} "
         f"{pack['chemistry'].upper()} cells)"
     )
-    if live:
-        _serve(simulation, scenario, title, options.serial)
-        return
+    simulation._hardware.attachments.on_stand_in = print
+    with _watching_the_application(simulation):
+        if live:
+            _serve(simulation, scenario, title, options.serial)
+        else:
+            _record(simulation, scenario, title, options, plot_path)
+
+
+@contextmanager
+def _watching_the_application(simulation: Simulation) -> Iterator[None]:
+    own = {str(source.path): source.shown for source in simulation._app.values()}
+
+    def show_warning(message: object, _kind: type, file: str, line: int, *_rest: object) -> None:
+        print(f"Warning: {own.get(file, file)}, line {line}: {message}")
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", ApplicationTooDeep)
+        if own:
+            warnings.showwarning = show_warning  # type: ignore[assignment]
+        try:
+            yield
+        except Exception as error:  # in a callback of its own, which the firmware does not see
+            frames = [each for each in extract_tb(error.__traceback__) if each.filename in own]
+            if not frames:
+                raise
+            raise InputError(
+                f"The application failed: {type(error).__name__}: {error} "
+                f'(File "{own[frames[-1].filename]}", line {frames[-1].lineno})'
+            ) from None
+
+
+def _record(
+    simulation: Simulation, scenario: Scenario, title: str, options: Namespace, plot_path: Path
+) -> None:
     print(title)
     plot = Plot()
-    is_long = bool(path) and scenario.duration_s > _SKIPS_BEYOND_S
+    is_long = not options.load and scenario.duration_s > _SKIPS_BEYOND_S
     tally = Tally(simulation) if is_long else None
     began_s = monotonic()
     with (
@@ -159,6 +193,8 @@ def run(options: Namespace) -> None:
         f"Simulated {_lasted(scenario.duration_s)} at {speed:.0f} times real time. Wrote "
         f"{options.out} and {plot_path}."
     )
+    if recorder.crash:
+        raise InputError(f"The application failed: {recorder.crash}")
 
 
 def _lasted(seconds: float) -> str:

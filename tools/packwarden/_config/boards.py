@@ -140,6 +140,11 @@ class Board:
         others |= {module for name, module in _MODULE_FOR.items() if name not in named}
         if "JOURNAL" not in named:
             others |= {"journal", "upkeep", "stm32f405"}
+        else:
+            others |= {"backlog", "watched_files"}
+        if "USB_SENSE" not in named:
+            others.add("doorbell")
+        others |= {"_handlers_thumb", "_stack_guard"}
         files = {
             place: path for place, path in application_files().items() if path.stem not in others
         }
@@ -151,6 +156,16 @@ class Board:
             **{base.name: base for base in self.bases},
             "port.py": ROOT / "boards" / "ports" / f"{self.wiring['PORT']}.py",
         }
+
+    def files_for_its_cpu(self) -> dict[str, Path]:
+        """With those that only real MicroPython on this CPU can run."""
+        files, every = self.files(), application_files()
+        platform = self.wiring["PLATFORM"]
+        if platform in _ROOMS and self.wiring["ARCH"].startswith("armv"):
+            files["bms/_handlers.py"] = every["bms/_handlers_thumb.py"]
+        if platform == "rp2":
+            files["bms/_stack_guard.py"] = every["bms/_stack_guard.py"]
+        return files
 
 
 def names() -> list[str]:

@@ -47,8 +47,6 @@ def make_settings(pack: Pack, board: Board) -> dict[str, Any]:
     )
     notes = [f"{board.name} has no {', '.join(lacks)}"] if lacks else []
     notes += profiles.where_it_trips_first(pack.values) if "PROTECTOR" in board.wiring else []
-    if pack["doze"] and pack["telemetry"] != "none":
-        notes.append("doze saves nothing with telemetry, as the UART needs the MCU's clocks")
     notes += _notes_on_the_circuit(pack, board)
     pack.notes += [note for note in notes if note not in pack.notes]
 

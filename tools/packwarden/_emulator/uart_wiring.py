@@ -8,10 +8,16 @@ from typing import Any
 
 from .._simulator.hardware import Hardware
 
+_CLK_SYS_CTRL = 0x4000803C
 _FLAGS = 0x18
 _BUSY, _TX_FULL, _TX_EMPTY = 1 << 3, 1 << 5, 1 << 7
 _TX_INTERRUPT = 1 << 5
 _FIFO_BYTES, _LOW_BYTES = 32, 4
+
+
+def clocks_are_stopped(mcu: Any) -> bool:
+    """In a nap the core is off its PLL. Nothing else tells one from waiting at full speed."""
+    return not mcu.read_uint32(_CLK_SYS_CTRL) & 1
 
 
 def wire_uart(mcu: Any, hardware: Hardware, catch_up: Callable[[], None]) -> None:
@@ -42,6 +48,12 @@ def wire_uart(mcu: Any, hardware: Hardware, catch_up: Callable[[], None]) -> Non
             value = value & ~_TX_EMPTY | _BUSY | (_TX_FULL if unsent > _FIFO_BYTES else 0)
         return value
 
+    def receive(byte: int) -> None:
+        for level in (False, True):  # its start bit
+            mcu.gpio[hardware.board["UART"][2]].set_input_value(level)
+        if uart.enabled and not clocks_are_stopped(mcu):
+            uart.feed_byte(byte)
+
     low = mcu.clock.create_alarm(running_low)
     uart.check_interrupts, uart.on_byte, uart.read_uint32 = check_interrupts, send, read_register
-    line.on_byte = lambda byte: uart.feed_byte(byte) if uart.enabled else None
+    line.on_byte = receive

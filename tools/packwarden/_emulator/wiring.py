@@ -31,8 +31,8 @@ class Wiring:
         self._inputs: dict[int, bool] = {}
         hardware.on_input = self._drive_input
         hardware.circuit.watchers.append(self.drive_inputs)
-        if "I2C" in hardware.board:
-            _Bus(mcu.i2c[hardware.board["I2C"][0]], mcu.clock, hardware, self.catch_up)
+        for number, i2c in enumerate(mcu.i2c):
+            _Bus(number, i2c, mcu.clock, hardware, self.catch_up)
         if "UART" in hardware.board:
             wire_uart(mcu, hardware, self.catch_up)
         self.drive_inputs()
@@ -83,8 +83,11 @@ class _Bus:
     """rp2040py's I2C takes no time by itself, so each phase completes from an alarm."""
 
     def __init__(
-        self, i2c: Any, clock: Any, hardware: Hardware, catch_up: Callable[[], None]
+        self, number: int, i2c: Any, clock: Any, hardware: Hardware, catch_up: Callable[[], None]
     ) -> None:
+        self._number = number
+        self._has_the_front_end = number == hardware.board.get("I2C", (None,))[0]
+        self._target: Any = hardware  # or an application's device
         self._i2c = i2c
         self._hardware = hardware
         self._catch_up = catch_up
@@ -96,7 +99,7 @@ class _Bus:
         i2c.on_connect = self._connect
         i2c.on_write_byte = self._write
         i2c.on_read_byte = lambda ack: self._after(
-            9, lambda: i2c.complete_read(hardware.read(1)[0])
+            9, lambda: i2c.complete_read(self._target.read(1)[0])
         )
         i2c.on_stop = self._stop
 
@@ -113,7 +116,7 @@ class _Bus:
         written, self._written = bytes(self._written), bytearray()
         if written:
             self._catch_up()
-            self._hardware.write(written)
+            self._target.write(written)
 
     def _start(self, repeated: bool) -> None:
         # After a failed transfer the controller's first start is a repeated one too.
@@ -122,6 +125,11 @@ class _Bus:
         self._after(1, self._i2c.complete_start)
 
     def _connect(self, address: int, mode: I2CMode) -> None:
+        if not (self._has_the_front_end and address == self._hardware.chip.address):
+            self._target = self._hardware.attachments.i2c_device(self._number, address)
+            self._after(9, lambda: self._i2c.complete_connect(self._target is not None))
+            return
+        self._target = self._hardware
         failure = 0 if self._repeated else self._hardware.begin_transfer(address)
         # rp2040py never abandons a transfer, so end a hung one once the firmware has given up.
         bits: float = _HUNG_BITS if failure == TIMEOUT else 9

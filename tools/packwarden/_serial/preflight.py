@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from math import ceil
 from typing import Any
 
-from .._build.app import APP
+from .._build.app import APP, APP_MODULES
 from .._build.image import MPY_VERSION
 from .._config.boards import RADIO_PINS, Board
 from .._errors import InputError
@@ -152,6 +152,11 @@ class Contents:
     digests: dict[str, str]
     heads: dict[str, bytes]
 
+    def modules(self) -> set[str]:
+        """What an application could import from the files that are there."""
+        places = [place for place in self.sizes if place.endswith((".py", ".mpy"))]
+        return {place.removeprefix("lib/").split(".")[0] for place in (*places, *self.folders)}
+
     def blocks_for(self, size: int) -> int:
         return ceil(size / self.block_bytes)
 
@@ -248,7 +253,7 @@ def _plan(
 ) -> Plan:
     has_our_advice = contents.heads.get(_ADVICE, b"").startswith(_RELEASE_2_ADVICE)
     leftovers = _leftovers(contents, image)
-    leftovers |= {APP} & contents.sizes.keys() if remove_app else set()
+    leftovers |= {APP, APP_MODULES} & contents.sizes.keys() if remove_app or APP in image else set()
     leftovers |= {_ADVICE} if has_our_advice else set()
     kept = (contents.sizes.keys() | contents.folders) - leftovers
     emptied = [
@@ -266,7 +271,8 @@ def _plan(
     growth = 0 if "JOURNAL" in board.wiring else _records_growth(contents)
     needed = code + growth
     if needed > most_room:
-        others = contents.sizes.keys() - given_up - {*factory, *_FULL_RECORD_BYTES, "log.old", APP}
+        ours = {*factory, *_FULL_RECORD_BYTES, "log.old", APP, APP_MODULES}
+        others = contents.sizes.keys() - given_up - ours
         own = others | (contents.folders - set(_RELEASE_1_FOLDERS))
         kib = contents.block_bytes / 1024
         raise InputError(
@@ -292,7 +298,9 @@ def _is_stock_script(contents: Contents, place: str) -> bool:
 
 def _leftovers(contents: Contents, image: dict[str, bytes]) -> set[str]:
     """What earlier releases, and deploys that were cut short, have left and nothing needs."""
-    half_copied = {place + ".new" for place in (*image, *_EARLIER_MODULES, APP, _ADVICE)}
+    half_copied = {
+        place + ".new" for place in (*image, *_EARLIER_MODULES, APP, APP_MODULES, _ADVICE)
+    }
     return {
         place
         for place in contents.sizes.keys() - image.keys()

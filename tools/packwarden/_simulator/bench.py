@@ -195,6 +195,32 @@ class Bench:
         data, line.from_mcu = bytes(line.from_mcu), bytearray()
         return data
 
+    def attach_i2c(self, bus: "int | str", address: int, device: "Any") -> None:
+        """For an application. `device` has write(data) and read(count), which gives bytes."""
+        self._hardware.attachments.i2c[bus, address] = device
+
+    def attach_spi(self, bus: "int | str", device: "Any") -> None:
+        """For an application. `device` has exchange(data), which gives as many bytes back."""
+        self._hardware.attachments.spi[bus] = device
+
+    def drive(self, name: "int | str", level: "bool | float", ms: float = 0) -> None:
+        """Drive an application's input high or low, or with a float, to so many volts."""
+        hardware = self._hardware
+        if name in hardware.board_pins:
+            raise ValueError("pin %s is the board's own" % name)
+        volts = level if isinstance(level, float) else hardware.rail_v * bool(level)
+        is_high, levels = volts > hardware.rail_v / 2, hardware.attachments.levels
+        has_changed = levels.get(name) != is_high
+        levels[name], hardware.attachments.volts[name] = is_high, volts
+        if has_changed:
+            hardware.on_input(name, is_high)
+        self.run(ms)
+
+    def pwm(self, name: "int | str") -> "tuple[int, float] | None":
+        """An application's PWM on this pin: its frequency in Hz, and its duty from 0 to 1."""
+        output = self._hardware.attachments.pwm.get(name)
+        return (output[0], output[1] / 65535) if output else None
+
     def pin(self, name: "int | str") -> bool:
         """Whether the MCU drives this pin high."""
         return self._hardware.levels.get(name, False)

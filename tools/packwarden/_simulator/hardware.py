@@ -1,6 +1,7 @@
 """A board as its MCU's pins see it, wired up from its board file, and the ways it can break."""
 
 from .analog_inputs import AnalogInputs
+from .attachments import Attachments
 from .chips.ah8815 import AH8815Model
 from .chips.bridge import Bridge
 from .chips.ht7q2552 import HT7Q2552Model
@@ -73,6 +74,8 @@ class Hardware:
         self.board = board = setup["board"]
         self.traits = traits = with_typical(setup["traits"])
         self.clock = Clock()
+        self.board_pins = setup["pins"]
+        self.attachments = Attachments()
         self.line = SerialLine(self.clock)
         cells = [
             Cell(setup["cell_model"], setup["capacity_ah"], 0.7) for _ in range(setup["cells"])
@@ -147,6 +150,7 @@ class Hardware:
             self.levels, reverse=True
         ):  # as if at once: EN_S and CTRL's lift go first
             self.drive(pin, False)
+        self.attachments.pwm.clear()
 
     def input_level(self, pin: "Any") -> bool:
         if pin == self.board.get("INTB"):

@@ -44,6 +44,7 @@ class Recorder:
         self.run: Callable[[float], None] = simulation.skip if skips else simulation.run
         self._settings = decode(simulation._flash.files["settings.rec"]) or {}
         self.trips: Counter[str] = Counter()
+        self.crash: str | None = None  # the application's first error
         self._faults: list[str] = []
         self._warnings: list[str] = []
         self._reasons: list[str] = []
@@ -104,6 +105,8 @@ class Recorder:
             self._tell("power", "the MCU has booted again")
         if firmware := self._firmware():
             self._tell_faults(firmware)
+            if firmware.app_error and firmware.black_box.reset_cause != "watchdog":
+                self.crash = self.crash or firmware.app_error
             self._tell_reasons(firmware.decisions.paths)
             if turned_on := firmware.loop.gates.on & ~self._paths & 3:
                 self._tell("on", PATHS[turned_on])

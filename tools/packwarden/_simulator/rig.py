@@ -2,7 +2,7 @@
 
 from .bench import Bench
 from .hardware import Hardware
-from .mcu.core import Mcu, Watchdog
+from .mcu.core import SCRATCH_4, Mcu, Watchdog
 from .mcu.flash import FlashModel
 from .mcu.machine import HARD_RESET, PWRON_RESET, WDT_RESET
 
@@ -71,6 +71,11 @@ class Rig(Bench):
         self._restart(HARD_RESET)
         self.run(ms)
 
+    def _reset_by_software(self) -> None:
+        """machine.reset(), which on a Pico goes through the watchdog."""
+        self._watchdog.registers[SCRATCH_4] = 0
+        self._restart(WDT_RESET if self._hardware.board["PLATFORM"] == "rp2" else HARD_RESET)
+
     def hold(self, path: str, ms: float = 0, *, off: bool = True) -> None:
         """Call app.hold() as an application would. It needs a running MCU, and ends with a boot."""
         if self._bms and self._bms._running:
@@ -129,7 +134,7 @@ class Rig(Bench):
         self._mcu = self._bms = None
         self._watchdog.stop()
         if cause != WDT_RESET:
-            self._watchdog.registers[3] = 0
+            self._watchdog.forget()
         self._supply.set_napping(False)
         self._hardware.release_pins()
         self._cause = cause

@@ -15,6 +15,7 @@ class SerialLine:
         self._clock = clock
         self.baud = 9600  # the MCU's
         self.on_byte: Callable[[int], None] = lambda byte: None  # as it reaches the MCU
+        self.has_fallen = False  # the wire to the MCU, until that forgets it
         self.from_mcu = bytearray()
         self.sending_until_us = self._hearing_until_us = 0
 
@@ -42,6 +43,7 @@ class SerialLine:
         self._clock.after(at_us - self._clock.now_us, lambda: action(byte))
 
     def _hear(self, byte: int) -> None:
+        self.has_fallen = True
         self.on_byte(byte)
 
     def _arrive(self, byte: int) -> None:

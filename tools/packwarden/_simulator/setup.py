@@ -26,6 +26,7 @@ def describe(
     if board.sees_itself_as_a_charger(pack["shared_port"]):
         traits["charger_sense_on_port"] = True
     return {
+        "pins": board.pins,
         "board": {key: value for key, value in board.wiring.items() if key not in _FIRMWARES_OWN},
         "traits": traits,
         "cells": pack["cells"],

@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from ..hardware import Hardware
 
 _QUEUE_DEPTH = 8
+_WATCHDOG_BASES = (0x40058000, 0x400D8000)  # an RP2040's, and an RP2350's
+SCRATCH_4, _ENABLED_MARK = 7, 0x6AB73121
 # A step's Python takes no time here, so its share, as `make bench` finds it, comes out of the nap.
 _AWAKE_AROUND_A_NAP_US = 2500
 
@@ -23,10 +25,27 @@ class Watchdog:
         self._timeout_us = 0
         self._fed_us = 0
         self._epoch = 0
-        self.registers = array("I", [0] * 4)  # an RP2040's, up to its first scratch word
+        self.registers = array("I", [0] * 8)  # a Pico's, up to its fifth scratch word
+
+    def __getitem__(self, address: int) -> int:
+        """As machine.mem32."""
+        return self.registers[self._word(address)]
+
+    def __setitem__(self, address: int, value: int) -> None:
+        self.registers[self._word(address)] = value
+
+    def _word(self, address: int) -> int:
+        if address & ~0x1F not in _WATCHDOG_BASES:
+            raise NotImplementedError("address 0x%08X is not modelled in the simulator" % address)
+        return (address & 0x1F) // 4
+
+    def forget(self) -> None:
+        for word in range(len(self.registers)):
+            self.registers[word] = 0
 
     def start(self, timeout_ms: int) -> None:
         self._timeout_us = timeout_ms * 1000
+        self.registers[SCRATCH_4] = _ENABLED_MARK
         self.feed()
         self._epoch += 1
         self._check(self._epoch)
@@ -65,6 +84,9 @@ class Mcu:
         self.call_hard: Callable[[Any, Any], None] = lambda handler, pin: handler(pin)
         self.after_callback: Callable[[int], None] = lambda began_us: None
         self.queue: list[tuple[Callable[[Any], None], Any]] = []
+        self.stack_bytes = 0  # what stack_use() says
+        self.pin_states: dict[Any, tuple[int, int | None, bool]] = {}  # of an application's own
+        self._naps_until_us = 0
         self._irqs_enabled = True
         self._deferred: list[tuple[Callable[[Any], None], Any]] = []
         self._in_callback = False
@@ -85,8 +107,9 @@ class Mcu:
     def lightsleep(self, ms: int) -> None:
         """It returns at once, so that the tester can act meanwhile. Call it last in a callback."""
         supply = self.hardware.supply
-        if not self.alive:
+        if not self.alive or self.clock.now_us < self._naps_until_us:
             return
+        self._naps_until_us = self.clock.now_us + 1000 * ms - 1
         if supply.usb:
             self.hardware.chip.forbid("lightsleep with USB connected")
 

@@ -41,8 +41,8 @@ class FlashModel:
             if mcu.alive:
                 del self.files[path.lstrip("/")]
 
-        def open_file(path: str, mode: str = "r") -> "Any":
-            if mode in ("r", "rb"):
+        def open_file(path: str, mode: str = "r", encoding: str = "") -> "Any":
+            if mode in ("r", "rt", "rb"):
                 content = self.content(path)
                 return BytesIO(content) if mode == "rb" else StringIO(content.decode())
             return _Writer(self, mcu, path, mode)
@@ -74,6 +74,7 @@ class _Writer:
         self._mcu = mcu
         self._name = path.lstrip("/")
         self._data = flash.files.get(self._name, b"") if mode[0] == "a" else b""
+        self._flushed: bytes | None = None
 
     def __enter__(self) -> "_Writer":
         return self
@@ -81,13 +82,21 @@ class _Writer:
     def write(self, data: "bytes | str") -> int:
         if self._flash.full:
             raise OSError(_ENOSPC)
-        self._data += data.encode() if isinstance(data, str) else data
+        self._data += data.encode() if isinstance(data, str) else bytes(data)
         return len(data)
 
     def __exit__(self, kind: object, error: object, traceback: object) -> None:
+        if not kind:
+            self.close()
+
+    def close(self) -> None:
+        self.flush()
+
+    def flush(self) -> None:
         mcu = self._mcu
-        if kind or not mcu.alive:
+        if not mcu.alive or self._data is self._flushed:
             return
+        self._flushed = self._data
         self._flash.writes.append((mcu.clock.now_us, mcu.hardware.circuit.current_a))
         state = mcu.disable_irq()
         mcu.clock.advance(self._flash.stall_ms * 1000)

@@ -183,16 +183,19 @@ class Timer:
         self._epoch = 0
 
     def init(self, *, mode: int = 1, period: int, callback: "Callable[[Any], None]") -> None:
+        self.start(1000 * period, mode, callback)
+
+    def start(self, period_us: int, mode: int, callback: "Callable[[Any], None]") -> None:
         self._epoch = epoch = self._epoch + 1
         mcu = self.mcu
 
         def expire() -> None:
             if epoch == self._epoch and mcu.alive and not mcu.timers_lost:
                 if mode == Timer.PERIODIC:
-                    mcu.clock.after(period * 1000, expire)
+                    mcu.clock.after(period_us, expire)
                 mcu.schedule(callback, self)
 
-        mcu.clock.after(period * 1000, expire)
+        mcu.clock.after(period_us, expire)
 
     def deinit(self) -> None:
         self._epoch += 1
@@ -268,13 +271,15 @@ def fake_modules(mcu: "Mcu", registers: Registers, flash: "FlashModel") -> "dict
         if not registers.watchdog_resets_the_oscillator():
             mcu.hardware.chip.forbid("lightsleep, in which the watchdog would hang the RP2040")
         mcu.lightsleep(ms)
+        registers.lose_the_clocks()
 
     return {
         "machine": Namespace(
             disable_irq=mcu.disable_irq,
             enable_irq=mcu.enable_irq,
             lightsleep=lightsleep,
-            mem32=controller,
+            freq=registers.freq,
+            mem32=controller if mcu.hardware.board["PLATFORM"] == "pyboard" else mcu.watchdog,
             reset_cause=lambda: mcu.reset_cause,
             PWRON_RESET=PWRON_RESET,
             WDT_RESET=WDT_RESET,

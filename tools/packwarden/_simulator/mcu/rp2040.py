@@ -1,4 +1,4 @@
-"""The RP2040 registers that viper code touches: the ADC's, the GPIO block's and a few more."""
+"""The RP2040 registers that viper code touches: the ADC's, the clocks' and a few more."""
 
 from array import array
 
@@ -8,10 +8,12 @@ if TYPE_CHECKING:
 
     from .core import Mcu
 
-ADC_BASE, PSM_BASE, SIO_BASE = 0x4004C000, 0x40010000, 0xD0000000
+ADC_BASE, PSM_BASE = 0x4004C000, 0x40010000
+_CLOCKS_BASE, _INTR_BASE = 0x40008000, 0x400140F0
 WATCHDOG_BASE = 0x40058000
 CS, FCS, FIFO = 0x00 // 4, 0x08 // 4, 0x0C // 4
-GPIO_OUT_CLR = 0x18 // 4
+_CLK_PERI_CTRL = 0x48 // 4
+_USUAL_HZ, _USB_HZ = 125_000_000, 48_000_000
 _WDSEL = 0x08 // 4
 
 _EN, _START_MANY, _READY = 1 << 0, 1 << 3, 1 << 8
@@ -63,26 +65,45 @@ class _Adc:
             self._mcu.clock.advance(2 * self._taken + 2)
 
 
-class _Sio:
-    def __init__(self, mcu: "Mcu") -> None:
-        self._mcu = mcu
+class _RawInterrupts:
+    """Only the falling edges of the UART's RX pin."""
 
-    def __setitem__(self, word: int, mask: int) -> None:
-        if word != GPIO_OUT_CLR:
-            raise NotImplementedError("only GPIO_OUT_CLR is modelled")
-        for pin in range(30):
-            if mask >> pin & 1 and self._mcu.alive:
-                self._mcu.hardware.drive(pin, False)
+    def __init__(self, mcu: "Mcu") -> None:
+        self._line = mcu.hardware.line
+        pin = mcu.hardware.board.get("UART", (0, 0, 0))[2]
+        self._word, self._bit = (pin // 8, 4 << 4 * (pin % 8)) if isinstance(pin, int) else (0, 0)
+
+    def __getitem__(self, word: int) -> int:
+        return self._bit if word == self._word and self._line.has_fallen else 0
+
+    def __setitem__(self, word: int, bits: int) -> None:
+        if word == self._word and bits & self._bit:
+            self._line.has_fallen = False
 
 
 class Registers:
     def __init__(self, mcu: "Mcu") -> None:
+        self._clocks = array("I", [0] * (_CLK_PERI_CTRL + 1))
+        self._core_hz = _USUAL_HZ
+        self.freq(_USUAL_HZ)
         self.blocks: dict[int, Any] = {
             ADC_BASE: _Adc(mcu),
+            _CLOCKS_BASE: self._clocks,
+            _INTR_BASE: _RawInterrupts(mcu),
             PSM_BASE: array("I", [0] * 3),
-            SIO_BASE: _Sio(mcu),
             WATCHDOG_BASE: mcu.watchdog.registers,
         }
+
+    def freq(self, core_hz: int = 0, peripherals_hz: int = _USB_HZ) -> "int | None":
+        if not core_hz:
+            return self._core_hz
+        self._core_hz = core_hz
+        self._clocks[_CLK_PERI_CTRL] = (2 if peripherals_hz == _USB_HZ else 1) << 5
+        return None
+
+    def lose_the_clocks(self) -> None:
+        """As a lightsleep does."""
+        self._core_hz, self._clocks[_CLK_PERI_CTRL] = _USUAL_HZ, 0
 
     def at(self, address: int, size: int) -> "Any":
         return self.blocks[address]

@@ -6,26 +6,29 @@ It has a thread of its own, but only one side ever runs, so a simulation stays r
 import asyncio
 import selectors
 import sys
-from collections.abc import Callable, Coroutine
-from pathlib import Path
+from collections.abc import Callable, Collection, Coroutine
 from threading import Semaphore, Thread, current_thread
 from types import FrameType
 from typing import Any
 
-from .mcu.core import Mcu
-from .mcu.machine import Namespace
+from ..mcu.core import Mcu
+from ..mcu.machine import Namespace
+from .depth import Depth
 
 # The application's own code takes time, as on a Pico, or an endless loop would stop the clock.
 _OPCODES_A_TURN = 1000
 _OPCODE_US = 2
+_LOOK_S = 0.05
 
 
 class Foreground:
     """After a reset its thread is never resumed, as no `finally` outlives a real one either."""
 
-    def __init__(self, mcu: Mcu, app: Path) -> None:
+    def __init__(self, mcu: Mcu, own: Collection[str], depth: Depth) -> None:
+        """`own` are the paths of the application's files."""
         self._mcu = mcu
-        self._app = str(app)
+        self._own = own
+        self._depth = depth
         self._its_turn, self._our_turn = Semaphore(0), Semaphore(0)
         self._thread: Thread | None = None
         self._error: BaseException | None = None
@@ -53,9 +56,14 @@ class Foreground:
         time.sleep_ms = lambda ms: self._sleep_us(1000 * ms)
         time.sleep = lambda seconds: self._sleep_us(round(1e6 * seconds))
         time.sleep_us = lambda us: (
-            self._sleep_us(us) if sys._getframe(1).f_code.co_filename == self._app else spin(us)
+            self._sleep_us(us) if sys._getframe(1).f_code.co_filename in self._own else spin(us)
         )
         modules["asyncio"] = self._asyncio()
+
+    def end(self) -> None:
+        """After a reset that it asked for itself."""
+        if current_thread() is self._thread:
+            self._sleep_us(0)
 
     def _resume(self, _argument: object) -> None:
         self._its_turn.release()
@@ -69,15 +77,18 @@ class Foreground:
         if current_thread() is not self._thread:
             mcu.idle(duration_us)
             return
+        self._depth.note_a_wait(sys._getframe(), duration_us)
         mcu.clock.after(
             max(duration_us, 1), lambda: mcu.queue.append((self._resume, None)), waits=False
         )
         self._our_turn.release()
         self._its_turn.acquire()
 
-    def _trace(self, frame: FrameType, _event: str, _argument: object) -> Any:
-        if frame.f_code.co_filename != self._app:
+    def _trace(self, frame: FrameType, event: str, _argument: object) -> Any:
+        if frame.f_code.co_filename not in self._own:
             return None
+        if event == "call":
+            self._depth.note_a_call(frame)
         frame.f_trace_opcodes = True  # a loop on one line has no other events
         self._opcodes += 1
         if self._opcodes >= _OPCODES_A_TURN:
@@ -89,14 +100,18 @@ class Foreground:
         """CPython's, on virtual time and with MicroPython's additions."""
         sleep_us, clock = self._sleep_us, self._mcu.clock
 
+        loops: list[Any] = []  # MicroPython has one at a time
+
         class Selector(selectors.SelectSelector):
             def select(self, timeout: float | None = None) -> list[Any]:
-                sleep_us(round(1e6 * (1 if timeout is None else timeout)))
+                # It looks again soon, as a timer or a pin may wake a task meanwhile.
+                sleep_us(round(1e6 * min(_LOOK_S if timeout is None else timeout, _LOOK_S)))
                 return []
 
         class Loop(asyncio.SelectorEventLoop):
             def __init__(self) -> None:
                 super().__init__(Selector())
+                loops[:] = [self]
 
             def time(self) -> float:
                 return clock.now_us / 1e6
@@ -106,14 +121,25 @@ class Foreground:
                 if "exception" in context:
                     super().call_exception_handler(context)
 
+        class ThreadSafeFlag(asyncio.Event):
+            async def wait(self) -> Any:
+                await super().wait()
+                self.clear()
+
+        def get_event_loop() -> Loop:
+            return loops[-1] if loops else Loop()
+
         def run(main: Coroutine[Any, Any, Any]) -> Any:
-            return Loop().run_until_complete(main)
+            return get_event_loop().run_until_complete(main)
 
         return Namespace(
             **{name: getattr(asyncio, name) for name in asyncio.__all__}
             | {
                 "new_event_loop": Loop,
                 "run": run,
+                "get_event_loop": get_event_loop,
+                "create_task": lambda job: get_event_loop().create_task(job),
+                "ThreadSafeFlag": ThreadSafeFlag,
                 "sleep_ms": lambda ms: asyncio.sleep(ms / 1000),
                 "wait_for_ms": lambda awaitable, ms: asyncio.wait_for(awaitable, ms / 1000),
             }

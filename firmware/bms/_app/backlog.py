@@ -1,0 +1,80 @@
+"""What the application has written while the flash could not be. The next rest stores it."""
+
+from bms._heap import unlocked_heap
+from bms._protection.faults import Warn
+from bms._storage.records import open_file
+from micropython import const
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from bms._app.companion import Companion
+
+_MOST_BYTES = const(32 * 1024)
+_PIECE_BYTES = const(4096)  # of one write to flash
+_MS_PER_WRITE = const(10_000)  # of the companion's savings
+_MOST_PIECES = const(24)
+_RETRY_MS = const(60_000)
+
+
+class _Piece:
+    def __init__(self, path: str, data: bytes, append: bool) -> None:
+        self.path = path
+        self.data = data
+        self.append = append
+
+
+class Backlog:
+    """The application uses it only under the file lock, which keeps the steps out."""
+
+    def __init__(self, companion: Companion) -> None:
+        self.companion = companion
+        self.flash = companion.black_box.flash
+        self.pieces: list[_Piece] = []  # oldest first
+
+    def add(self, path: str, data: bytes, append: bool) -> bool:
+        """All of it, or if there is no room, none."""
+        pieces = [piece for piece in self.pieces if append or piece.path != path]
+        if sum(len(piece.data) for piece in pieces) + len(data) > _MOST_BYTES:
+            return False
+        own = [piece for piece in pieces if piece.path == path]
+        if own and len(own[-1].data) + len(data) <= _PIECE_BYTES:
+            own[-1].data += data
+            return True
+        for start in range(0, len(data) or 1, _PIECE_BYTES):
+            pieces.append(_Piece(path, data[start : start + _PIECE_BYTES], append))
+        if len(pieces) > _MOST_PIECES:
+            return False
+        self.companion.saved_up_ms -= _MS_PER_WRITE * (len(pieces) - len(self.pieces))
+        self.pieces = pieces
+        return True
+
+    def after(self, path: str, stored: bytes | None) -> bytes | None:
+        """The file as it will be."""
+        for piece in self.pieces:
+            if piece.path == path:
+                stored = (stored or b"") + piece.data if piece.append else piece.data
+        return stored
+
+    def run(self, _elapsed_ms: int) -> bool:
+        """A chore. It stores one piece, so that steps come between them."""
+        if self.pieces and self.companion.saved_up_ms >= 0 and self.flash.may_write():
+            self._store_one()
+            return True
+        return False
+
+    def store_all(self) -> None:
+        """Before a sleep, with the gates off."""
+        for _ in range(len(self.pieces)):
+            if self.flash.may_write():
+                self._store_one()
+
+    def _store_one(self) -> None:
+        piece = self.pieces[0]
+        with unlocked_heap:
+            try:
+                with self.flash, open_file(piece.path, "ab" if piece.append else "wb") as file:
+                    file.write(piece.data)
+                self.pieces.pop(0)
+            except (OSError, MemoryError):
+                self.companion.warnings.put(Warn.storage, True)
+                self.companion.saved_up_ms = -_RETRY_MS

@@ -1,0 +1,38 @@
+"""Keeps the top of a Pico's heap empty, as the stack lies directly above it.
+
+MicroPython stops a recursion 256 bytes short of the heap, which an interrupt on top of it, or a
+call into littlefs, can overrun.
+"""
+
+# mypy: disable-error-code="arg-type"
+
+import sys
+from io import BytesIO
+
+from micropython import const
+from uctypes import addressof
+
+_GUARD_BYTES = const(2048)
+_PROBE_BYTES = const(8192)  # wider than any gap, so it lands above all that is in use
+_TRIES = const(16)
+_HEAP_END = 0x20040000 if "RP2040" in sys.implementation._machine else 0x2007F000  # type: ignore[attr-defined]
+
+_guard = bytearray()
+
+
+def set_aside() -> None:
+    """Call before the heap has ever filled. It gives out its lowest gap that is wide enough."""
+    global _guard
+    # A BytesIO gives its room back as it closes, with no collection.
+    with BytesIO(_GUARD_BYTES // 4):  # which leaves a gap for the small objects that follow
+        probe = bytearray(_PROBE_BYTES)
+    filler_bytes = _HEAP_END - _GUARD_BYTES - (addressof(probe) + _PROBE_BYTES)
+    try:
+        with BytesIO(filler_bytes):
+            for _ in range(_TRIES):  # the first may land in gaps
+                _guard = bytearray(_GUARD_BYTES)
+                if addressof(_guard) + _GUARD_BYTES == _HEAP_END:
+                    return
+    except MemoryError:
+        pass
+    print("Packwarden: the top of the heap is taken, so beware of deep recursion: reset")
