@@ -29,7 +29,7 @@ def start(board: Any, port: Any) -> None:
         parts = _start.protect(board, port)
         del _start
         if parts:
-            _heap.give_back("bms._start", "bms._protection.table")
+            _heap.give_back("bms._start", "bms._protection.table", "bms._handlers")
             with _heap.file_lock:
                 from bms import _extras
 

@@ -11,10 +11,8 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any, Callable
 
-# Places in the counts that waiting_for_stack() gives
-WAITED_MS = const(0)  # which the step sets back
-PERIOD_MS = const(1)  # the timer's, which the ticker keeps up to date
-PATIENCE_MS = const(150)
+_WAITED_MS = const(0)
+_PERIOD_MS = const(1)
 
 
 def cutoff(names: tuple[Any, ...], fired: bytearray) -> Callable[[Any], None]:
@@ -32,20 +30,21 @@ def cutoff(names: tuple[Any, ...], fired: bytearray) -> Callable[[Any], None]:
 
 
 def waiting_for_stack(
-    step: Callable[[Any], None], deepest_bytes: int, gates: tuple[Any, ...], _mark_at: int
+    step: Callable[[Any], None], port: Any, step_bytes: int, most_ms: int, gates: tuple[Any, ...]
 ) -> tuple[Callable[[Any], None], Any]:
-    """A timer's callback, and its counts. It calls `step` only where that has room.
+    """A timer's callback. It calls `step` only with room, and after `most_ms` drops the gates.
 
-    Once it has waited for PATIENCE_MS, it drives the gates low.
+    Two counts come with it: how long it has waited, for the step to set back, and the timer's
+    period, for whoever changes that.
     """
     counts, give_up = [0, 0], cutoff(gates, bytearray(1))
 
     def tick(timer: Any) -> None:
-        if stack_use() <= deepest_bytes:
+        if stack_use() + step_bytes <= port.STACK_BYTES:
             step(timer)
             return
-        counts[WAITED_MS] += counts[PERIOD_MS]
-        if counts[WAITED_MS] >= PATIENCE_MS:
+        counts[_WAITED_MS] += counts[_PERIOD_MS]
+        if counts[_WAITED_MS] >= most_ms:
             give_up(timer)
 
     return tick, counts

@@ -19,17 +19,14 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any, Callable
 
-WAITED_MS = const(0)
-PERIOD_MS = const(1)
-PATIENCE_MS = const(150)
-
 # Bytes into the words of waiting_for_stack(). The last three are each a call, as _call() gives it.
-_WAITED = const(0)
-_PERIOD = const(4)
-_LOWEST_SP = const(8)
-_STEP = const(12)
-_GIVE_UP = const(28)
-_TRY_AGAIN = const(44)
+_WAITED_MS = const(0)
+_PERIOD_MS = const(4)
+_MOST_MS = const(8)
+_LOWEST_SP = const(12)
+_STEP = const(16)
+_GIVE_UP = const(32)
+_TRY_AGAIN = const(48)
 _BLX_R5 = const(0x47A8)  # which the assembler lacks
 
 
@@ -58,7 +55,7 @@ class _Words(array):
         bcs(CALL)  # there is room
 
         mov(r4, _TRY_AGAIN)
-        ldr(r2, [r0, _WAITED])
+        ldr(r2, [r0, _WAITED_MS])
         cmp(r1, 0)
         bne(FROM_THE_TIMER)
         cmp(r2, 0)
@@ -66,14 +63,15 @@ class _Words(array):
         b(DONE)  # a step has run meanwhile
 
         label(FROM_THE_TIMER)
-        ldr(r3, [r0, _PERIOD])
+        ldr(r3, [r0, _PERIOD_MS])
         add(r3, r2, r3)
-        str(r3, [r0, _WAITED])
+        str(r3, [r0, _WAITED_MS])
         cmp(r2, 0)
         beq(CALL)  # only the first tick begins the tries, or they would fill the queue
 
         mov(r4, _GIVE_UP)
-        cmp(r3, PATIENCE_MS)
+        ldr(r2, [r0, _MOST_MS])
+        cmp(r3, r2)
         bcc(DONE)
 
         label(CALL)  # function(callable, count, no keywords, arguments)
@@ -94,15 +92,16 @@ def cutoff(names: tuple[Any, ...], fired: bytearray) -> Callable[[Any], None]:
 
 
 def waiting_for_stack(
-    step: Callable[[Any], None], deepest_bytes: int, gates: tuple[Any, ...], mark_at: int
+    step: Callable[[Any], None], port: Any, step_bytes: int, most_ms: int, gates: tuple[Any, ...]
 ) -> tuple[Callable[[Any], None], Any]:
-    """On giving up it also writes 1 to `mark_at`, unless that is 0."""
+    """On giving up it also writes 1 to the port's STACK_MARK_AT, if it has one."""
+    mark_at = getattr(port, "STACK_MARK_AT", 0)
     give_up = _Words("I", _turning_off(gates) + [mark_at, 1, 0]).write
     words = _Words("I", [0] * (_TRY_AGAIN // 4 + 5))
     words.callables = step, give_up, words.tick  # the words have only their addresses
-    lowest_sp = _stack_pointer() + stack_use() - deepest_bytes
+    lowest_sp = _stack_pointer() + stack_use() - port.STACK_BYTES + step_bytes
     calls = _call(step, None) + _call(give_up, None) + _call(schedule, words.callables[2], None)
-    for place, word in enumerate([0, 0, lowest_sp] + calls):
+    for place, word in enumerate([0, 0, most_ms, lowest_sp] + calls):
         words[place] = word
     return words.callables[2], words
 

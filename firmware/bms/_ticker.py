@@ -8,7 +8,6 @@ from machine import WDT, mem32
 from micropython import const, heap_lock, heap_unlock, kbd_intr, schedule
 from standby import LONGEST_WATCHDOG_MS, every
 
-from bms._handlers import PATIENCE_MS, PERIOD_MS, WAITED_MS, waiting_for_stack
 from bms._heap import unlocked_heap
 
 TYPE_CHECKING = const(False)
@@ -28,6 +27,8 @@ _STEPS_TO_RESTART = const(20)  # by then the restart of the front end has needed
 _WATCHDOG_MS = const(750)  # longer than a flash erase, and safe within a second
 # The most that a step takes unless it saves, with the interrupts on top. `make bench` checks it.
 _STEP_STACK_BYTES = const(3900)
+_WAITED = const(0)  # places in the counts of waiting_for_stack()
+_PERIOD = const(1)
 _NOT_ITS_OWN = const(("bms", "asyncio/", "archive"))
 _HELD_UP = const("something at the REPL, or in the application, holds the steps up")
 _NO_STACK = const("the application left protection no room on the stack")
@@ -35,6 +36,8 @@ _NO_STACK = const("the application left protection no room on the stack")
 
 class Ticker:
     def __init__(self, loop: Loop, port: Any) -> None:
+        from bms._handlers import waiting_for_stack  # here, so that the start can unload it
+
         self.loop = loop
         self.port = port
         self.error: str | None = None
@@ -50,12 +53,9 @@ class Ticker:
         self._mark_at = getattr(port, "STACK_MARK_AT", 0)
         # Before the last reset, which the watchdog then made
         self.had_no_stack = self._take_the_mark()
-        board = loop.front_end.board
+        gates = loop.front_end.board.DISCHARGE_GATES + loop.front_end.board.CHARGE_GATES
         self._callback, self._counts = waiting_for_stack(
-            self._tick,
-            port.STACK_BYTES - _STEP_STACK_BYTES,
-            board.DISCHARGE_GATES + board.CHARGE_GATES,
-            self._mark_at,
+            self._tick, port, _STEP_STACK_BYTES, _MOST_LOST_MS, gates
         )
         self._every(_WATCHDOG_MS)  # standby's callback needs the heap, which steps lock
         self.end_stall()
@@ -103,7 +103,7 @@ class Ticker:
             now_ms = ticks_ms()
             elapsed_ms = ticks_diff(now_ms, self._began_ms)
             self._began_ms = now_ms
-            if elapsed_ms >= 2 * _PERIOD_MS or self._lost_ms or self._counts[WAITED_MS]:
+            if elapsed_ms >= 2 * _PERIOD_MS or self._lost_ms or self._counts[_WAITED]:
                 self._mind_lateness(elapsed_ms)
             self._late_on_purpose = False
             self.nap_ms = 0
@@ -132,7 +132,7 @@ class Ticker:
                 kbd_intr(3)
 
     def _every(self, period_ms: int) -> None:
-        self._counts[PERIOD_MS] = period_ms
+        self._counts[_PERIOD] = period_ms
         every(period_ms, self._callback)
 
     def _take_the_mark(self) -> bool:
@@ -156,14 +156,14 @@ class Ticker:
 
     def _mind_lateness(self, elapsed_ms: int) -> None:
         """Steps that keep coming late feed the watchdog, yet stretch every delay."""
-        waited_ms, self._counts[WAITED_MS] = self._counts[WAITED_MS], 0
+        waited_ms, self._counts[_WAITED] = self._counts[_WAITED], 0
         is_for_stack = waited_ms or (self._lost_ms and self.error == _NO_STACK)
         if elapsed_ms < 2 * _PERIOD_MS or self._late_on_purpose:
             self._lost_ms = max(self._lost_ms - _PERIOD_MS, 0)
         else:
             self.overruns += 1
             self._lost_ms += elapsed_ms - _PERIOD_MS
-        if self._lost_ms > _MOST_LOST_MS or waited_ms >= PATIENCE_MS:
+        if self._lost_ms > _MOST_LOST_MS or waited_ms >= _MOST_LOST_MS:
             self._lost_ms = _MOST_LOST_MS
             self.error = _NO_STACK if is_for_stack else _HELD_UP
             self.loop.fail()

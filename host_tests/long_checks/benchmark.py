@@ -81,7 +81,7 @@ _LIMITS = {
 }
 
 _SOFT_IRQ = """
-import bms, board, machine
+import bms, bms._handlers, board, machine
 gates = board.DISCHARGE_GATES + board.CHARGE_GATES
 handler = bms._handlers.cutoff(gates, bms._running.loop.gates.cut)
 machine.Pin(board.INTB).irq(handler, machine.Pin.IRQ_FALLING, hard=False)

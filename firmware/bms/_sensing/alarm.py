@@ -1,6 +1,5 @@
 """INTB: a hard IRQ drops the gates, and the next step works out what it meant."""
 
-from bms._handlers import cutoff
 from bms._protection.faults import Fault, Warn
 from machine import Pin
 from micropython import const
@@ -22,6 +21,8 @@ _NAPPED_MS = const(50)  # the MCU is deaf to INTB in a nap
 
 class Alarm:
     def __init__(self, board: Any, cut: bytearray, readings: Readings, warnings: RowSet) -> None:
+        from bms._handlers import cutoff  # here, so that the start can unload it
+
         self.warnings = warnings
         self.cut = cut
         self.readings = readings

@@ -17,7 +17,7 @@ _HEAP_BESIDES_KIB = 7.1
 _RECORDS_KIB = 11.5  # one full file of the log, the state and its replacement, the calibration
 _SECTOR_BYTES = 512
 # What a small heap holds only while it is in use
-_FOR_THE_START = ("bms/_start", "bms/_extras", "bms/_protection/table")
+_FOR_THE_START = ("bms/_start", "bms/_extras", "bms/_protection/table", "bms/_handlers")
 _LOADED_LAST = (
     *("bms/_control/balancer", "bms/_control/power", "bms/_control/sleeper"),
     *("bms/_telemetry/", "bms/_firmware"),
