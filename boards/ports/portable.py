@@ -13,7 +13,8 @@ if "RP2350" in sys.implementation._machine:  # type: ignore[attr-defined]
 
     STACK_BYTES += 4096
     # As in rp2040.py: the watchdog's scratch words 1 and 4
-    STACK_MARK_AT = 0x400D8010
+    WAIT_KEPT_AT = 0x400D8010
+    RESET_FOUND_NO_STACK = mem32[WAIT_KEPT_AT] != 0
     RESET_WAS_ASKED_FOR = mem32[0x400D801C] != 0x6AB73121
 
 

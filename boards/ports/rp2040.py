@@ -36,7 +36,8 @@ _SCRATCH_0 = const(3)
 _SCRATCH_1 = const(4)
 _SCRATCH_4 = const(7)
 _KEPT_MARK = const(0x2A5)
-STACK_MARK_AT = _WATCHDOG_AT + 4 * _SCRATCH_1  # a word that outlives the watchdog's reset
+WAIT_KEPT_AT = _WATCHDOG_AT + 4 * _SCRATCH_1  # how long the steps have waited for stack
+RESET_FOUND_NO_STACK = mem32[WAIT_KEPT_AT] != 0
 # machine.reset() and a dropped UF2 restart through the watchdog too. Only WDT() leaves this mark,
 # so boot.py has to import this file before it calls that.
 RESET_WAS_ASKED_FOR = mem32[_WATCHDOG_AT + 4 * _SCRATCH_4] != 0x6AB73121

@@ -55,8 +55,12 @@ def run_app() -> None:
             return
         from bms._app import companion  # noqa: F401  # which stays, though the runner need not
     with _heap.Borrowed():
+        from bms._app import launch
+    refusal = launch.prepare(_running)
+    del launch  # so that only one is borrowed at a time
+    with _heap.Borrowed():
         from bms._app import runner
-    runner.run(_running)
+    runner.run(_running, refusal)
 
 
 def status() -> dict[str, Any]:

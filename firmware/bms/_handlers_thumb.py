@@ -24,9 +24,10 @@ _WAITED_MS = const(0)
 _PERIOD_MS = const(4)
 _MOST_MS = const(8)
 _LOWEST_SP = const(12)
-_STEP = const(16)
-_GIVE_UP = const(32)
-_TRY_AGAIN = const(48)
+_COPY_AT = const(16)  # where a copy of _WAITED_MS is kept
+_STEP = const(20)
+_GIVE_UP = const(36)
+_TRY_AGAIN = const(52)
 _BLX_R5 = const(0x47A8)  # which the assembler lacks
 
 
@@ -48,14 +49,17 @@ class _Words(array):
     @micropython.asm_thumb
     def tick(r0, r1):
         """r1 is the timer, or 0 when the scheduler tries again, as it does at every branch."""
-        mov(r2, sp)
+        ldr(r2, [r0, _WAITED_MS])
+        ldr(r3, [r0, _COPY_AT])
+        str(r2, [r3, 0])
+
+        mov(r5, sp)
         ldr(r3, [r0, _LOWEST_SP])
         mov(r4, _STEP)
-        cmp(r2, r3)
+        cmp(r5, r3)
         bcs(CALL)  # there is room
 
         mov(r4, _TRY_AGAIN)
-        ldr(r2, [r0, _WAITED_MS])
         cmp(r1, 0)
         bne(FROM_THE_TIMER)
         cmp(r2, 0)
@@ -94,14 +98,14 @@ def cutoff(names: tuple[Any, ...], fired: bytearray) -> Callable[[Any], None]:
 def waiting_for_stack(
     step: Callable[[Any], None], port: Any, step_bytes: int, most_ms: int, gates: tuple[Any, ...]
 ) -> tuple[Callable[[Any], None], Any]:
-    """On giving up it also writes 1 to the port's STACK_MARK_AT, if it has one."""
-    mark_at = getattr(port, "STACK_MARK_AT", 0)
-    give_up = _Words("I", _turning_off(gates) + [mark_at, 1, 0]).write
+    """It also copies the wait to the port's WAIT_KEPT_AT, if it has one."""
+    give_up = _Words("I", _turning_off(gates) + [0]).write
     words = _Words("I", [0] * (_TRY_AGAIN // 4 + 5))
+    copy_at = getattr(port, "WAIT_KEPT_AT", addressof(words))
     words.callables = step, give_up, words.tick  # the words have only their addresses
     lowest_sp = _stack_pointer() + stack_use() - port.STACK_BYTES + step_bytes
     calls = _call(step, None) + _call(give_up, None) + _call(schedule, words.callables[2], None)
-    for place, word in enumerate([0, 0, most_ms, lowest_sp] + calls):
+    for place, word in enumerate([0, 0, most_ms, lowest_sp, copy_at] + calls):
         words[place] = word
     return words.callables[2], words
 

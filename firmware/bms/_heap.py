@@ -15,6 +15,7 @@ _TWO_STEPS_MS = const(20)
 _GARBAGE_BYTES = const(2048)
 # Their classes make objects later too: here, and for _halt.
 _BUILT_AGAIN = const(("bms._heap", "bms._protection.faults"))
+_ONLY_TO_LOAD = const(("const", "TYPE_CHECKING", "__file__", "__name__"))
 
 _IS_SMALL = gc.mem_free() < _SMALL_BELOW_BYTES
 # For a save, in pieces that fit the heap's gaps. An open file takes most of the first on a Pico.
@@ -54,7 +55,7 @@ def end_start() -> None:
         # Only a reset has a use for these again, and it loads them afresh.
         for name in ("begin_start", "has_room_to_spare", "give_back", "keep_only", "end_start"):
             del globals()[name]
-        del globals()["_forget_built_ins"]
+        del globals()["_forget_built_ins"], globals()["_shrink"]
         del archive.mount, archive.read_in_pieces
         del standby.stand_by, standby.stop_draining, standby.tell_chip
         sys.modules["bms"].__dict__["start"] = lambda board, port: None  # it has started
@@ -77,6 +78,16 @@ def give_back(*modules: str) -> None:
                 names = kind.__dict__ if isinstance(kind, type) else {}
                 if "__init__" in names and names.get("__module__") == name:
                     kind.__init__ = None  # `del` would leave the code in the class's table
+        if name.startswith("bms._"):
+            _shrink(sys.modules[name].__dict__)
+
+
+def _shrink(names: dict[str, Any]) -> None:
+    """Drops what a module needs only as it loads. Its table gets smaller only if it is cleared."""
+    if "const" in names:
+        kept = {key: names[key] for key in names if key not in _ONLY_TO_LOAD}
+        names.clear()
+        names.update(kept)  # with no branch since the last line, so no step
 
 
 def keep_only(kind: type, methods: list[str]) -> None:

@@ -4,7 +4,7 @@ import sys
 from io import StringIO
 from time import sleep_ms, ticks_diff, ticks_ms, ticks_us
 
-from machine import WDT, mem32
+from machine import WDT
 from micropython import const, heap_lock, heap_unlock, kbd_intr, schedule
 from standby import LONGEST_WATCHDOG_MS, every
 
@@ -50,9 +50,6 @@ class Ticker:
         self._starving_steps = 0
         self._late_on_purpose = False
         self._until_early = _STEPS_PER_EARLY_ONE
-        self._mark_at = getattr(port, "STACK_MARK_AT", 0)
-        # Before the last reset, which the watchdog then made
-        self.had_no_stack = self._take_the_mark()
         gates = loop.front_end.board.DISCHARGE_GATES + loop.front_end.board.CHARGE_GATES
         self._callback, self._counts = waiting_for_stack(
             self._tick, port, _STEP_STACK_BYTES, _MOST_LOST_MS, gates
@@ -135,12 +132,6 @@ class Ticker:
         self._counts[_PERIOD] = period_ms
         every(period_ms, self._callback)
 
-    def _take_the_mark(self) -> bool:
-        if not self._mark_at:
-            return False
-        was_marked, mem32[self._mark_at] = mem32[self._mark_at] == 1, 0
-        return was_marked
-
     def _nap(self) -> None:
         self._late_on_purpose = True
         self._until_early = 0  # so the next step restores the period
@@ -167,8 +158,6 @@ class Ticker:
             self._lost_ms = _MOST_LOST_MS
             self.error = _NO_STACK if is_for_stack else _HELD_UP
             self.loop.fail()
-            with unlocked_heap:  # the mark's address is no small integer
-                self._take_the_mark()
 
 
 def describe(error: BaseException) -> str:

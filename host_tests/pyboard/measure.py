@@ -23,7 +23,7 @@ def boot(dfu, files=None, app=None, **keys):
         image = build_image(board, pack, app)
     pyboard = EmulatedPyboard(dfu, board, pack, image)
     pyboard.run_until(
-        lambda: pyboard.output.endswith(b">>> ") or (app and pyboard.charge_on), 2000, 5
+        lambda: pyboard.output.endswith(b">>> ") or (app and pyboard.charge_on), 3000, 5
     )
     pyboard.run(200)
     return pyboard

@@ -1,5 +1,6 @@
 """What the application has written while the flash could not be. The next rest stores it."""
 
+from bms._app import watched_files
 from bms._heap import unlocked_heap
 from bms._protection.faults import Warn
 from bms._storage.records import open_file
@@ -8,12 +9,19 @@ from micropython import const
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from bms._app.companion import Companion
+    from bms._loop import Loop
 
 _MOST_BYTES = const(32 * 1024)
 _PIECE_BYTES = const(4096)  # of one write to flash
 _MS_PER_WRITE = const(10_000)  # of the companion's savings
 _MOST_PIECES = const(24)
 _RETRY_MS = const(60_000)
+
+
+def begin(companion: Companion, loop: Loop) -> None:
+    companion.black_box.backlog = backlog = Backlog(companion)
+    loop.chores.append(backlog.run)
+    watched_files.watch(companion)
 
 
 class _Piece:

@@ -33,11 +33,9 @@ class Companion:
         self.saved_up_ms = _MOST_SAVED_UP_MS  # which writes to flash draw on
         self._silent_ms = 0
         if not (self.black_box.journal or self.black_box.flash.is_slow):
-            from bms._app import backlog, watched_files
+            from bms._app import backlog
 
-            self.black_box.backlog = backlog.Backlog(self)
-            firmware.loop.chores.append(self.black_box.backlog.run)
-            watched_files.watch(self)
+            backlog.begin(self, firmware.loop)
 
     def watch(self, elapsed_ms: int) -> None:
         """Call in every step."""

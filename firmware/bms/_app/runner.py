@@ -1,57 +1,44 @@
 """Runs the user's application in the foreground, where any step can interrupt it."""
 
 import sys
-from time import sleep_ms
 
 from bms._app.companion import companion_of
-from bms._heap import file_lock, make_room
+from bms._heap import Borrowed, file_lock, make_room
 from bms._protection.faults import Warn
-from bms._storage.records import APP_MODULES, ROOT, size
+from bms._storage.records import APP_MOUNT
 from bms._ticker import between_steps, describe
 from micropython import const
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from typing import Any
-
     from bms._firmware import Firmware
 
 _MODULE = const("packwarden_app")
-_MOUNT = const("/.u")
-_PULSE_MS = const(500)
 _LONGEST_ERROR = const(150)
-_GAUGE_WAKES_MS = const(300)  # within this, if the readings are sound
 
 
-def run(firmware: Firmware) -> None:
+def run(firmware: Firmware, refusal: str | None) -> None:
     with file_lock:
         companion, ticker = companion_of(firmware), firmware.ticker
     if companion.running:
         return
-    at_boot, firmware.app_was_run = not firmware.app_was_run, True
-    if at_boot and companion.black_box.reset_cause == "watchdog":
-        # It might hang again, and drop the load each time.
-        why = "it filled the stack until the" if ticker.had_no_stack else "the"
-        _blame(
-            firmware, "not started, as %s watchdog reset the board: bms.run_app() starts it" % why
-        )
+    if refusal:
+        _blame(firmware, refusal)
         return
-    for _ in range(_GAUGE_WAKES_MS):  # so that its first status() has a state of charge
-        if not firmware.gauge.known():
-            sleep_ms(1)
     firmware.warnings.put(Warn.app_error, False)
     firmware.app_error = None
     companion.begin()
     ticker.ignores_ctrl_c = True
     try:
-        _mount_its_modules()
         import packwarden_app
 
         main = getattr(packwarden_app, "main", None)
         del packwarden_app  # if it fails, its heap must be free to go
         coroutine = main() if main else None
         if hasattr(coroutine, "send"):
-            _run_with_asyncio(firmware, coroutine)
+            with Borrowed():
+                from bms._app import with_asyncio
+            with_asyncio.run(coroutine, companion.is_alive, lambda error: _failed(firmware, error))
         return  # it may have left timers of its own behind, which still need the companion
     except KeyboardInterrupt:
         print("Packwarden: Ctrl-C stopped the application. bms.run_app() starts it again.")
@@ -70,44 +57,10 @@ def run(firmware: Firmware) -> None:
         firmware.companion = None
 
 
-def _mount_its_modules() -> None:
-    if _MOUNT not in sys.path and size(APP_MODULES) >= 0:
-        import vfs
-        from archive import Archive
-
-        vfs.mount(Archive(ROOT + APP_MODULES), _MOUNT)
-        sys.path.insert(1, _MOUNT)
-
-
 def _unload() -> None:
     for name in list(sys.modules):
-        if name == _MODULE or getattr(sys.modules[name], "__file__", "").startswith(_MOUNT):
+        if name == _MODULE or getattr(sys.modules[name], "__file__", "").startswith(APP_MOUNT):
             del sys.modules[name]
-
-
-def _run_with_asyncio(firmware: Firmware, coroutine: Any) -> None:
-    import asyncio
-
-    async def pulse() -> None:
-        while True:
-            companion_of(firmware).is_alive()
-            await asyncio.sleep_ms(_PULSE_MS)
-
-    loop: Any = asyncio.new_event_loop()
-    loop.set_exception_handler(lambda _, context: _failed(firmware, context["exception"]))
-    loop.create_task(pulse())  # noqa: RUF006  # the loop holds it for as long as it sleeps
-    try:
-        loop.run_until_complete(loop.create_task(coroutine))
-    finally:
-        # Ctrl-C leaves the tasks waiting, with their heap, and before main() has tidied up.
-        coroutine.close()
-        loop = asyncio.new_event_loop()
-        loop.set_exception_handler(None)
-        loop.run_until_complete(loop.create_task(_nothing()))  # asyncio holds on to its last task
-
-
-async def _nothing() -> None:
-    pass
 
 
 def _failed(firmware: Firmware, error: BaseException) -> None:

@@ -77,12 +77,14 @@ def build_images(
         }
 
     # A running board has little heap to decompress in, so what it loads then comes last.
-    choices = [
-        modules,
-        squeezed(lambda place: not loads_late(place, bool(app))),
-        squeezed(lambda place: not loads_late(place, bool(app)) or "_console" in place),
-    ]
+    def loads_early(place: str) -> bool:
+        return not loads_late(place, bool(app))
+
     spare_kib = spare_heap_kib(board, modules, settings)
+    choices = [modules, squeezed(loads_early)]
+    if spare_kib < _DECOMPRESSOR_KIB:  # then it has no heap to load the advice either
+        choices.append(squeezed(loads_early, without=(_ADVICE,)))
+    choices.append(squeezed(lambda place: loads_early(place) or "_console" in place))
     if spare_kib >= _AMPLE_KIB:
         choices.append(squeezed(lambda place: True, without=(_ADVICE,)))
     if spare_kib >= _DECOMPRESSOR_KIB:  # and last of all, with nothing for an application to come

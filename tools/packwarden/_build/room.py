@@ -12,7 +12,7 @@ FREE_HEAP_KIB = 5  # what bms.status() needs. A save has room set aside for it.
 
 # Measured by `make test-pyboard`, which fails if they come to promise too much.
 _HEAP_PER_CODE_BYTE = 1.45
-_HEAP_BESIDES_KIB = 7.1
+_HEAP_BESIDES_KIB = 5.7
 
 _RECORDS_KIB = 11.5  # one full file of the log, the state and its replacement, the calibration
 _SECTOR_BYTES = 512
@@ -26,7 +26,7 @@ _FOR_AN_APPLICATION = ("bms/app", "bms/_app/")
 _BORROWED = (
     *_FOR_THE_START,
     *("bms/_status", "bms/_control/advised", "bms/_halt", "bms/_console/", "bms/_protection/words"),
-    *("bms/_sensing/probes", "bms/_app/own_files"),
+    *("bms/_sensing/probes", "bms/_app/own_files", "bms/_app/launch", "bms/_app/with_asyncio"),
     *("bms/_storage/reader", "bms/_storage/upkeep"),
     *(f"bms/_gauge/{name}" for name in ("curve", "figures", "forecast", "learning", "memory")),
 )
