@@ -33,9 +33,13 @@ def start(board: Any, port: Any) -> None:
             with _heap.file_lock:
                 from bms import _extras
 
-                _running = _extras.add(*parts)
-            del _extras, parts
-            _heap.give_back("bms._extras")
+                extras = _extras.add(*parts)
+                del _extras, parts
+                _heap.give_back("bms._extras")
+                from bms._firmware import Firmware
+
+                _running = Firmware(*extras)
+            _heap.give_back()
     except Exception as error:
         failure = error
     if _running:

@@ -12,7 +12,7 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-    from bms._firmware import Firmware
+    from bms._control.doze import Doze
     from bms._gauge.keeper import Gauge
     from bms._loop import Loop
     from bms._storage.black_box import BlackBox
@@ -30,14 +30,19 @@ def add(
     journal: Journal | None,
     unloaded_mv: list[int],
     reset_cause: str,
-) -> Firmware:
-    """Steps are running meanwhile. `unloaded_mv` has the cells before any gate was on."""
-    try:
-        from bms import _stack_guard
-    except ImportError:
-        pass  # only a Pico has it
-    else:
-        _stack_guard.set_aside()
+) -> tuple[Ticker, Gauge, BlackBox, list[str]]:
+    """Returns what Firmware takes. Steps are running meanwhile.
+
+    `unloaded_mv` has the cells before any gate was on.
+    """
+    doze, is_roomy = None, _heap.has_room_to_spare() or hasattr(ticker.port, "nap")
+    if is_roomy:
+        try:
+            from bms import _roomy
+        except ImportError:  # an image that was built for a small heap leaves it out
+            is_roomy = False
+        else:
+            doze = _roomy.begin(ticker, settings)
     from bms._storage.black_box import BlackBox
     from bms._storage.flash import Flash
 
@@ -61,7 +66,7 @@ def add(
         loop.balancer = Balancer(settings, loop.decisions, loop.warnings, unloaded_mv)
         loop.chores.insert(1, loop.balance)  # ahead of the light ones, which share a step
     _heap.give_back()
-    _power(ticker, settings, black_box)
+    _power(ticker, settings, black_box, doze)
     _heap.give_back()
     lacks, telemetry, chemistry = (
         settings["lacks"],
@@ -69,16 +74,14 @@ def add(
         settings["chemistry"],
     )
     settings.clear()  # the callers still hold it, and what follows needs its heap
-    if telemetry:
-        _telemetry(ticker, telemetry, chemistry, gauge)
+    loop.telemetry = line = _telemetry(loop, telemetry, chemistry, gauge) if telemetry else None
+    if is_roomy:
+        _roomy.finish(ticker, line, telemetry)
     if journal:
         _make_the_files_read_only()
     if lacks:
         print("Packwarden: this board has no", ", ".join(lacks))
-
-    from bms._firmware import Firmware
-
-    return Firmware(ticker, gauge, black_box, lacks)
+    return ticker, gauge, black_box, lacks
 
 
 def _gauge(loop: Loop, settings: dict[str, Any], black_box: BlackBox, unloaded_mv: int) -> Gauge:
@@ -113,45 +116,30 @@ def _indicators(loop: Loop, settings: dict[str, Any], gauge: Gauge) -> None:
         loop.chores.append(Protector(board, loop.decisions.presence, faults, loop.warnings).run)
 
 
-def _power(ticker: Ticker, settings: dict[str, Any], black_box: BlackBox) -> None:
+def _power(
+    ticker: Ticker, settings: dict[str, Any], black_box: BlackBox, doze: Doze | None
+) -> None:
     from bms._control.power import Power
     from bms._control.sleeper import Sleeper
 
-    loop, front_end, doze = ticker.loop, ticker.loop.front_end, None
-    if hasattr(front_end.board, "USB_SENSE") and hasattr(front_end.port, "nap"):
-        from bms._control.doze import Doze
-
-        doze = Doze(settings, can_cut=hasattr(front_end.board, "POWER_OFF"))
-    power = Power(settings, loop.decisions, loop.balancer, front_end.can_sleep, doze)
+    loop = ticker.loop
+    power = Power(settings, loop.decisions, loop.balancer, loop.front_end.can_sleep, doze)
     loop.every_step.append(Sleeper(power, ticker, black_box).watch)
     loop.decisions.power = power
-    if _heap.has_room_to_spare():
-        try:
-            from bms._steady import Steady
-        except ImportError:  # the smallest image leaves it out
-            return
-        loop.decide = Steady(loop.decisions, power).step
 
 
-def _telemetry(ticker: Ticker, options: dict[str, Any], chemistry: str, gauge: Gauge) -> None:
-    loop, power, is_jbd = ticker.loop, ticker.loop.decisions.power, options["protocol"] == "jbd"
-    line: Line
+def _telemetry(loop: Loop, settings: dict[str, Any], chemistry: str, gauge: Gauge) -> Line | None:
     try:
-        if is_jbd:
+        if settings["protocol"] == "jbd":
             from bms._telemetry.jbd import Jbd
 
-            line = Jbd(options, loop, gauge)
-        else:
-            from bms._telemetry.mavlink import Mavlink
+            return Jbd(settings, loop, gauge)
+        from bms._telemetry.mavlink import Mavlink
 
-            line = Mavlink(options, chemistry, loop, gauge)
-        loop.telemetry = line
-        if power and power.doze:
-            from bms._telemetry.doorbell import Doorbell
-
-            loop.telemetry = Doorbell(line, is_jbd, power, power.doze, ticker)
+        return Mavlink(settings, chemistry, loop, gauge)
     except Exception:  # protection goes on without it
         loop.warnings.put(Warn.telemetry, True)
+        return None
 
 
 def _make_the_files_read_only() -> None:

@@ -30,21 +30,21 @@ def cutoff(names: tuple[Any, ...], fired: bytearray) -> Callable[[Any], None]:
 
 
 def waiting_for_stack(
-    step: Callable[[Any], None], port: Any, step_bytes: int, most_ms: int, gates: tuple[Any, ...]
+    step: Callable[[Any], None], port: Any, size: int, delay_ms: int, gates: tuple[Any, ...]
 ) -> tuple[Callable[[Any], None], Any]:
-    """A timer's callback. It calls `step` only with room, and after `most_ms` drops the gates.
+    """A timer's callback. It calls `step` only with `size` bytes of stack to spare.
 
-    Two counts come with it: how long it has waited, for the step to set back, and the timer's
-    period, for whoever changes that.
+    After `delay_ms` without, it drops the gates. Two counts come with it: how long it has waited,
+    for the step to set back, and the timer's period, for whoever changes that.
     """
     counts, give_up = [0, 0], cutoff(gates, bytearray(1))
 
     def tick(timer: Any) -> None:
-        if stack_use() + step_bytes <= port.STACK_BYTES:
+        if stack_use() + size <= port.STACK_BYTES:
             step(timer)
             return
         counts[_WAITED_MS] += counts[_PERIOD_MS]
-        if counts[_WAITED_MS] >= most_ms:
+        if counts[_WAITED_MS] >= delay_ms:
             give_up(timer)
 
     return tick, counts

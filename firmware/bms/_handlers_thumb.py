@@ -96,18 +96,18 @@ def cutoff(names: tuple[Any, ...], fired: bytearray) -> Callable[[Any], None]:
 
 
 def waiting_for_stack(
-    step: Callable[[Any], None], port: Any, step_bytes: int, most_ms: int, gates: tuple[Any, ...]
+    step: Callable[[Any], None], port: Any, size: int, delay_ms: int, gates: tuple[Any, ...]
 ) -> tuple[Callable[[Any], None], Any]:
     """It also copies the wait to the port's WAIT_KEPT_AT, if it has one."""
     give_up = _Words("I", _turning_off(gates) + [0]).write
     words = _Words("I", [0] * (_TRY_AGAIN // 4 + 5))
     copy_at = getattr(port, "WAIT_KEPT_AT", addressof(words))
-    words.callables = step, give_up, words.tick  # the words have only their addresses
-    lowest_sp = _stack_pointer() + stack_use() - port.STACK_BYTES + step_bytes
-    calls = _call(step, None) + _call(give_up, None) + _call(schedule, words.callables[2], None)
-    for place, word in enumerate([0, 0, most_ms, lowest_sp, copy_at] + calls):
+    words.kept = step, give_up, words.tick  # the words have only their addresses
+    lowest_sp = _stack_pointer() + stack_use() - port.STACK_BYTES + size
+    calls = _call(step, None) + _call(give_up, None) + _call(schedule, words.kept[2], None)
+    for place, word in enumerate([0, 0, delay_ms, lowest_sp, copy_at] + calls):
         words[place] = word
-    return words.callables[2], words
+    return words.kept[2], words
 
 
 @micropython.asm_thumb
@@ -115,18 +115,18 @@ def _stack_pointer():
     mov(r0, sp)
 
 
-def _call(callable_: Any, *arguments: Any) -> list[int]:
+def _call(action: Any, *arguments: Any) -> list[int]:
     """As mp_call_function_n_kw() makes it. Version 6.3 of .mpy fixes how a type is laid out."""
-    kind = id(type(callable_))
+    kind = id(type(action))
     slot = mem8[kind + 10]  # slot_index_call, which counts from 1
     function = mem32[kind + 16 + 4 * slot]
-    return [function, id(callable_), len(arguments)] + [id(each) for each in arguments]
+    return [function, id(action), len(arguments)] + [id(each) for each in arguments]
 
 
 def _turning_off(names: tuple[Any, ...]) -> list[int]:
-    if sys.platform == "rp2":
+    if sys.platform != "pyboard":
         # SIO's GPIO_OUT_CLR. The RP2040's address would turn an RP2350's gates on.
-        clear = 0xD0000018 if "RP2040" in sys.implementation._machine else 0xD0000020
+        clear = 0xD0000020 if "RP2350" in sys.implementation._machine else 0xD0000018
         return [clear, sum(1 << number for number in names)]
     writes = []
     for name in names:  # an STM32's BSRR. gpio() gives its port's address with a sign.

@@ -39,14 +39,7 @@ def has_room_to_spare() -> bool:
 
 
 def end_start() -> None:
-    """Sets the reserve aside, and lets a roomy heap load what a small one borrows each time."""
-    if not _IS_SMALL:
-        # Now, as an import from deep within an application would leave a step no stack
-        with file_lock:
-            from bms import _status  # noqa: F401
-            from bms._app import own_files  # noqa: F401
-            from bms._control import advised  # noqa: F401
-            from bms._gauge import figures, learning, memory  # noqa: F401
+    """Sets the reserve aside."""
     _forget_built_ins()
     if _IS_SMALL:
         import archive
@@ -80,6 +73,7 @@ def give_back(*modules: str) -> None:
                     kind.__init__ = None  # `del` would leave the code in the class's table
         if name.startswith("bms._"):
             _shrink(sys.modules[name].__dict__)
+    gc.collect()  # so that what loads next can fill the gaps
 
 
 def _shrink(names: dict[str, Any]) -> None:

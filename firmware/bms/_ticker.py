@@ -51,7 +51,7 @@ class Ticker:
         self._late_on_purpose = False
         self._until_early = _STEPS_PER_EARLY_ONE
         gates = loop.front_end.board.DISCHARGE_GATES + loop.front_end.board.CHARGE_GATES
-        self._callback, self._counts = waiting_for_stack(
+        self.callback, self.counts = waiting_for_stack(
             self._tick, port, _STEP_STACK_BYTES, _MOST_LOST_MS, gates
         )
         self._every(_WATCHDOG_MS)  # standby's callback needs the heap, which steps lock
@@ -100,7 +100,7 @@ class Ticker:
             now_ms = ticks_ms()
             elapsed_ms = ticks_diff(now_ms, self._began_ms)
             self._began_ms = now_ms
-            if elapsed_ms >= 2 * _PERIOD_MS or self._lost_ms or self._counts[_WAITED]:
+            if elapsed_ms >= 2 * _PERIOD_MS or self._lost_ms or self.counts[_WAITED]:
                 self._mind_lateness(elapsed_ms)
             self._late_on_purpose = False
             self.nap_ms = 0
@@ -129,8 +129,8 @@ class Ticker:
                 kbd_intr(3)
 
     def _every(self, period_ms: int) -> None:
-        self._counts[_PERIOD] = period_ms
-        every(period_ms, self._callback)
+        self.counts[_PERIOD] = period_ms
+        every(period_ms, self.callback)
 
     def _nap(self) -> None:
         self._late_on_purpose = True
@@ -147,7 +147,7 @@ class Ticker:
 
     def _mind_lateness(self, elapsed_ms: int) -> None:
         """Steps that keep coming late feed the watchdog, yet stretch every delay."""
-        waited_ms, self._counts[_WAITED] = self._counts[_WAITED], 0
+        waited_ms, self.counts[_WAITED] = self.counts[_WAITED], 0
         is_for_stack = waited_ms or (self._lost_ms and self.error == _NO_STACK)
         if elapsed_ms < 2 * _PERIOD_MS or self._late_on_purpose:
             self._lost_ms = max(self._lost_ms - _PERIOD_MS, 0)
@@ -170,10 +170,10 @@ def describe(error: BaseException) -> str:
     return "%s (%s)" % (lines[-1], places[-1]) if places else lines[-1]
 
 
-def _need_stack(calls: int) -> None:
+def _need_stack(count: int) -> None:
     """Raises RuntimeError unless that many more would fit."""
-    if calls:
-        _need_stack(calls - 1)
+    if count:
+        _need_stack(count - 1)
 
 
 def between_steps(action: Callable[[], Any]) -> Any:

@@ -162,7 +162,10 @@ def test_its_files_wait_for_rest_and_outlive_a_reset(running, board):
 def test_it_cannot_wear_the_flash_out(running):
     pack = running("while True:\n    app.write('a', 'b', True)\n    app.wait(20)", idle_sleep_s=0)
     pack.run(30_000)
-    assert len(pack._flash.files["user-a"]) in (7, 8)
+    idle = running("pass", idle_sleep_s=0)
+    idle.run(30_000)
+    assert pack._flash.files["user-a"]
+    assert len(pack._flash.writes) - len(idle._flash.writes) in (7, 8)
 
 
 @pytest.mark.parametrize(

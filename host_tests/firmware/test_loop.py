@@ -100,8 +100,8 @@ def test_an_exception_at_any_line_of_a_step_turns_the_gates_off(error):
         raise error
 
     lines = _traced_run(Simulation(cells=3), 10, 0, None)
-    # The first nine lines and the last two lie outside the step, which is whole either way.
-    for at in range(10, lines - 1):
+    # The first eleven lines and the last three lie outside the step, which is whole either way.
+    for at in range(12, lines - 2):
         pack = Simulation(cells=3)
         _traced_run(pack, 10, at, fail)
         assert paths(pack) == "none", at

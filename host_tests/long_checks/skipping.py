@@ -14,12 +14,13 @@ from time import process_time
 
 from packwarden._cli.common import progress
 from packwarden._config.boards import load_board, names
-from packwarden._firmware import ROOT
+from packwarden._firmware import ROOT, pure
 from packwarden.sim import Simulation
 
 from .world import World
 
 MOST_CHARGE_APART, MOST_GAUGE_APART = 0.1, 1.5  # points
+_CHARGE = pure("_protection.faults").CHARGE
 _WEEK_MS = 7 * 86_400_000
 _FAULTS = ("open_wire", "cell_thermistor_open", "vref_stuck")
 
@@ -71,6 +72,13 @@ def _half_a_second_later(pack: Simulation) -> None:
 _TIE_BREAKERS = {"without noise": _without_noise, "half a second later": _half_a_second_later}
 
 
+def _state(pack: Simulation) -> tuple:
+    """Under a ripple, a held FET that spares its body diode comes and goes, so it counts as off."""
+    load, firmware = pack._circuit.load, pack._bms and pack._bms._running
+    is_sparing = firmware and load and load.ripple_a and firmware.decisions.paths.held & _CHARGE
+    return pack.faults, pack.discharge_on, pack.charge_on and not is_sparing, pack.asleep
+
+
 def play(seed: int, skips: bool, first: Callable[[Simulation], None] | None = None) -> Outcome:
     """Each starts near full or near empty, so that a few minutes bring a limit."""
     chance = random.Random(f"skipping {seed}")
@@ -96,7 +104,7 @@ def play(seed: int, skips: bool, first: Callable[[Simulation], None] | None = No
         for _ in range(4):
             chance.choice(_events(world, chance))(pack)
             (pack.skip if skips else pack.run)(chance.choice((27_000, 83_000, 143_000)))
-            outcome.states.append((pack.faults, pack.discharge_on, pack.charge_on, pack.asleep))
+            outcome.states.append(_state(pack))
     outcome.percent = 100 * min(cell.soc for cell in pack._circuit.cells)
     outcome.gauge_percent = None if pack.asleep else pack.bms.status()["soc_percent"]
     outcome.real_share = pack._skipper.real_us / 1000 / pack.time_ms

@@ -27,7 +27,8 @@ def test_mpy_cross_compiles_each_board_for_its_cpu(packwarden, tmp_path, board):
 def test_the_image_holds_what_stock_mpy_cross_makes_of_each_source(root, tmp_path):
     board = boards.load_board("pico")
     archive = build_image(board, load_pack())["firmware.arc"]
-    for place in [place for place in board.files() if place.startswith("bms/")]:
+    sources = [path for place, path in board.files_for_its_cpu().items() if place[:4] == "bms/"]
+    for place in [path.relative_to(root / "firmware").as_posix() for path in sources]:
         command = ("-march=armv6m", "-o", str(tmp_path / "out.mpy"), place)
         assert mpy_cross.run(*command, cwd=root / "firmware", stdout=subprocess.PIPE).wait() == 0
         assert (tmp_path / "out.mpy").read_bytes() in archive, place
@@ -107,7 +108,7 @@ def test_a_feature_that_is_off_is_not_loaded(keys):
     board = boards.load_board("pico")
     optional = unused(make_settings(load_pack(None, {"balance": False}), board))
     absent = unused(make_settings(load_pack(None, keys), board))
-    assert set(optional) - loaded(Simulation("pyboard", **keys)) == set(absent)
+    assert set(optional) - loaded(Simulation("pico", **keys)) == set(absent)
 
 
 def test_the_console_is_unloaded_after_each_command():

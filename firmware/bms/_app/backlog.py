@@ -70,7 +70,7 @@ class Backlog:
             return True
         return False
 
-    def store_all(self) -> None:
+    def flush(self) -> None:
         """Before a sleep, with the gates off."""
         for _ in range(len(self.pieces)):
             if self.flash.may_write():

@@ -3,7 +3,7 @@
 import sys
 
 from bms._app.companion import companion_of
-from bms._heap import Borrowed, file_lock, make_room
+from bms._heap import file_lock, make_room
 from bms._protection.faults import Warn
 from bms._storage.records import APP_MOUNT
 from bms._ticker import between_steps, describe
@@ -11,9 +11,12 @@ from micropython import const
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from typing import Any
+
     from bms._firmware import Firmware
 
 _MODULE = const("packwarden_app")
+_PULSE_MS = const(500)
 _LONGEST_ERROR = const(150)
 
 
@@ -36,9 +39,7 @@ def run(firmware: Firmware, refusal: str | None) -> None:
         del packwarden_app  # if it fails, its heap must be free to go
         coroutine = main() if main else None
         if hasattr(coroutine, "send"):
-            with Borrowed():
-                from bms._app import with_asyncio
-            with_asyncio.run(coroutine, companion.is_alive, lambda error: _failed(firmware, error))
+            _run_with_asyncio(firmware, coroutine)
         return  # it may have left timers of its own behind, which still need the companion
     except KeyboardInterrupt:
         print("Packwarden: Ctrl-C stopped the application. bms.run_app() starts it again.")
@@ -61,6 +62,31 @@ def _unload() -> None:
     for name in list(sys.modules):
         if name == _MODULE or getattr(sys.modules[name], "__file__", "").startswith(APP_MOUNT):
             del sys.modules[name]
+
+
+def _run_with_asyncio(firmware: Firmware, coroutine: Any) -> None:
+    import asyncio
+
+    async def pulse() -> None:
+        while True:
+            companion_of(firmware).is_alive()
+            await asyncio.sleep_ms(_PULSE_MS)
+
+    loop: Any = asyncio.new_event_loop()
+    loop.set_exception_handler(lambda _, context: _failed(firmware, context["exception"]))
+    loop.create_task(pulse())  # noqa: RUF006  # the loop holds it for as long as it sleeps
+    try:
+        loop.run_until_complete(loop.create_task(coroutine))
+    finally:
+        # Ctrl-C leaves the tasks waiting, with their heap, and before main() has tidied up.
+        coroutine.close()
+        loop = asyncio.new_event_loop()
+        loop.set_exception_handler(None)
+        loop.run_until_complete(loop.create_task(_nothing()))  # asyncio holds on to its last task
+
+
+async def _nothing() -> None:
+    pass
 
 
 def _failed(firmware: Firmware, error: BaseException) -> None:

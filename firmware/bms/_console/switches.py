@@ -93,11 +93,11 @@ def set_soc(firmware: Firmware, percent: float) -> None:
     say("The gauge reads %g %%." % percent)
 
 
-def _anchor(firmware: Firmware, millionths: int) -> None:
+def _anchor(firmware: Firmware, soc: int) -> None:
     gauge = firmware.gauge
     if not gauge.estimator:
         raise RuntimeError("the gauge has failed, and is off until a reset")
-    gauge.estimator.anchor(millionths)
+    gauge.estimator.anchor(soc)
     # The user knows better than any check after a start.
     gauge.estimator.awake_s = 10_000
     if gauge.event == WOKEN:

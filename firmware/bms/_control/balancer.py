@@ -130,14 +130,14 @@ class Balancer:
         return _highest_apart(resting_mv, self.wanted)
 
 
-def _highest_apart(cells_mv: list[int], candidates: int) -> int:
+def _highest_apart(cells_mv: list[int], wanted: int) -> int:
     """Take the highest candidate, rule out two on each side of it, and repeat."""
     chosen = 0
-    while candidates:
+    while wanted:
         best = -1
         for cell in range(len(cells_mv)):
-            if candidates & (1 << cell) and (best < 0 or cells_mv[cell] > cells_mv[best]):
+            if wanted & (1 << cell) and (best < 0 or cells_mv[cell] > cells_mv[best]):
                 best = cell
         chosen |= 1 << best
-        candidates &= ~((0b11111 << best) >> 2)
+        wanted &= ~((0b11111 << best) >> 2)
     return chosen

@@ -38,8 +38,10 @@ class Doze:
         self._inputs = self._fault_changes = self.paths_on = 0
         self._look_ms = self._lowest_mv = self._highest_mv = self._cut_in_ms = 0
 
-    def hear_a_client(self) -> None:
-        self._listen_ms = _LISTEN_MS
+    def hear_a_client(self) -> bool:
+        """Says whether it has only just begun to talk."""
+        is_new, self._listen_ms = not self._listen_ms, _LISTEN_MS
+        return is_new
 
     def choose(self, power: Power, paths_on: int, elapsed_ms: int) -> int:
         """The state for a pack that does not sleep."""

@@ -154,7 +154,7 @@ class BlackBox:
         if (self.readings.drivable or self._is_due()) and self.flash.may_write():
             self._try(BlackBox.save)
         if self.backlog:
-            self.backlog.store_all()
+            self.backlog.flush()
         for _ in range(2):  # a move, and the erase after it
             if self.journal and self.journal.needs_tidying and self.flash.may_write():
                 self._try(BlackBox._tidy)

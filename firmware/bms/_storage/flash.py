@@ -17,7 +17,7 @@ _QUIET_WITH_DISCHARGE_MS = const(200)  # a few samples could all fall in a rippl
 # A load on the same port may leave only its peaks to the cells.
 _QUIET_ON_A_CHARGER_MS = const(1500)
 _SAVE_STACK_BYTES = const(2900)  # beyond where a step decides to save
-_MOST_PUT_OFF = const(20)
+_MOST_RETRIES = const(20)
 
 
 class Flash:
@@ -31,7 +31,7 @@ class Flash:
         self.presence = loop.decisions.presence
         self.gates = loop.gates
         self.ticker = ticker
-        self._put_off = 0
+        self.retries = 0
 
     def may_write(self) -> bool:
         on = self.gates.on
@@ -58,8 +58,8 @@ class Flash:
     def _has_stack(self) -> bool:
         """A brief depth in the application soon ends. Beside one that lasts, it has to try."""
         has_room = stack_use() <= self.ticker.port.STACK_BYTES - _SAVE_STACK_BYTES
-        self._put_off = 0 if has_room else min(self._put_off + 1, _MOST_PUT_OFF)
-        return has_room or self._put_off == _MOST_PUT_OFF
+        self.retries = 0 if has_room else min(self.retries + 1, _MOST_RETRIES)
+        return has_room or self.retries == _MOST_RETRIES
 
     def __enter__(self) -> None:
         if self.is_slow:

@@ -32,8 +32,9 @@ class Doorbell:
         line, ticker = self.line, self.ticker
         is_dozing = self.power.state == DOZING
         try:
-            if self._has_bytes() or (is_dozing and ticker.port.has_fallen(self._rx_pin)):
-                self.doze.hear_a_client()
+            is_heard = self._has_bytes() or (is_dozing and ticker.port.has_fallen(self._rx_pin))
+            if is_heard and self.doze.hear_a_client():
+                ticker.nap_ms = 0
             line.run(elapsed_ms // _SLOWER if is_dozing else elapsed_ms, quiet or is_dozing)
             if is_dozing and not line.uart.txdone():
                 ticker.nap_ms = 0

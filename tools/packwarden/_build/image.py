@@ -17,6 +17,8 @@ from .._firmware import APP_SOURCE
 from .app import APP, APP_MODULES, read_app
 from .archiver import ARCHIVE, compressed, pack_modules
 from .room import (
+    FOR_A_ROOMY_HEAP,
+    FOR_AN_APPLICATION,
     files_kib,
     has_room_for_records,
     loads_late,
@@ -33,6 +35,7 @@ _ARCHIVED = ("bms/", "lib/")
 # Spare heap: to start with everything compressed, and to use a compressed console freely
 _DECOMPRESSOR_KIB = 1.5
 _AMPLE_KIB = 6
+_APP_HELPERS_KIB = 4
 # When these load, there is no heap left for a decompressor: most load beside another.
 _PLAIN_ON_A_TIGHT_HEAP = (
     *("bms/_console/selftest", "bms/_console/terminal", "bms/_sensing/probes"),
@@ -42,7 +45,7 @@ _PLAIN_ON_A_TIGHT_HEAP = (
     *("bms/_telemetry/mavlink", "bms/_firmware"),
 )
 _ADVICE = "bms/_protection/words.mpy"
-_ROOMY_KIB = 128  # with less heap, the firmware does not load its short cut
+_ROOMY_KIB = 128  # with less heap, the firmware does not load FOR_A_ROOMY_HEAP
 
 
 def build_image(board: Board, pack: Pack, app: Path | None = None) -> dict[str, bytes]:
@@ -63,10 +66,12 @@ def build_images(
     modules = compile_modules(board)
     if app:
         modules |= _compile_app(app, board, on_board)
-    # An application may be on the board already, so its helpers always go with it.
-    absent = unused(settings, app=True)
-    if board.room.heap_kib < _ROOMY_KIB:
-        absent += ("bms/_steady",)
+    spare_kib = spare_heap_kib(board, modules, settings)
+    is_roomy = board.room.heap_kib >= _ROOMY_KIB or "USB_SENSE" in board.wiring
+    for_an_app = () if app or is_roomy else FOR_AN_APPLICATION
+    absent = unused(settings, app=True) + (() if is_roomy else FOR_A_ROOMY_HEAP)
+    # One may be on the board already, so its helpers go with it wherever they could run.
+    absent += for_an_app if spare_kib < _APP_HELPERS_KIB else ()
     needed = {place: code for place, code in modules.items() if not place.startswith(absent)}
 
     def squeezed(chosen: Callable[[str], bool], without: tuple[str, ...] = ()) -> dict[str, bytes]:
@@ -80,7 +85,6 @@ def build_images(
     def loads_early(place: str) -> bool:
         return not loads_late(place, bool(app))
 
-    spare_kib = spare_heap_kib(board, modules, settings)
     choices = [modules, squeezed(loads_early)]
     if spare_kib < _DECOMPRESSOR_KIB:  # then it has no heap to load the advice either
         choices.append(squeezed(loads_early, without=(_ADVICE,)))
@@ -89,8 +93,7 @@ def build_images(
         choices.append(squeezed(lambda place: True, without=(_ADVICE,)))
     if spare_kib >= _DECOMPRESSOR_KIB:  # and last of all, with nothing for an application to come
         plain = () if spare_kib >= _AMPLE_KIB else _PLAIN_ON_A_TIGHT_HEAP
-        without = (_ADVICE, *unused(settings, bool(app)))
-        choices.append(squeezed(lambda place: not place.startswith(plain), without))
+        choices.append(squeezed(lambda place: not place.startswith(plain), (_ADVICE, *for_an_app)))
     images = [_image(board, choice, settings) for choice in choices]
     fitting = [image for image in images if files_kib(image, board) <= board.room.files_kib]
     refuse_what_does_not_fit(board, modules, (fitting or images)[-1], settings)

@@ -22,11 +22,12 @@ _LOADED_LAST = (
     *("bms/_control/balancer", "bms/_control/power", "bms/_control/sleeper"),
     *("bms/_telemetry/", "bms/_firmware"),
 )
-_FOR_AN_APPLICATION = ("bms/app", "bms/_app/")
+FOR_AN_APPLICATION = ("bms/app", "bms/_app/")
+FOR_A_ROOMY_HEAP = ("bms/_roomy", "bms/_steady")
 _BORROWED = (
     *_FOR_THE_START,
     *("bms/_status", "bms/_control/advised", "bms/_halt", "bms/_console/", "bms/_protection/words"),
-    *("bms/_sensing/probes", "bms/_app/own_files", "bms/_app/launch", "bms/_app/with_asyncio"),
+    *("bms/_sensing/probes", "bms/_app/own_files", "bms/_app/launch"),
     *("bms/_storage/reader", "bms/_storage/upkeep"),
     *(f"bms/_gauge/{name}" for name in ("curve", "figures", "forecast", "learning", "memory")),
 )
@@ -60,14 +61,14 @@ def unused(settings: Mapping[str, Any], app: bool = False) -> tuple[str, ...]:
 
 def loads_late(place: str, app: bool) -> bool:
     """Whether a small heap loads this when it has little room to spare."""
-    if place.startswith(_FOR_AN_APPLICATION):
+    if place.startswith(FOR_AN_APPLICATION):
         return app
     return place.startswith(_BORROWED + _LOADED_LAST) and not place.startswith(_FOR_THE_START)
 
 
 def heap_kib(modules: Mapping[str, bytes], settings: Mapping[str, Any]) -> float:
     """An estimate of the heap in use while protecting."""
-    absent = {*_BORROWED, "bms/_steady", *unused(settings, APP in modules)}
+    absent = {*_BORROWED, *FOR_A_ROOMY_HEAP, *unused(settings, APP in modules)}
     if "bms/_storage/journal.mpy" in modules:
         absent.add("bms/_storage/files")
     if "bms/_telemetry/mavlink" not in absent:

@@ -6,10 +6,10 @@ from functools import cache
 from types import FrameType
 
 # Measured on the emulated Pico, where a test holds the estimate to the truth
-_BELOW_MAIN_PY_BYTES = 400
-_CALL_BYTES = 264
+_BELOW_MAIN_PY_BYTES = 240
+_CALL_BYTES = 248
 _IMPORT_BYTES = 350  # besides the call of the module's code
-_ASYNCIO_BYTES = 420
+_ASYNCIO_BYTES = 400
 _LASTS_US = 150_000
 
 
