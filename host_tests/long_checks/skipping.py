@@ -74,7 +74,7 @@ _TIE_BREAKERS = {"without noise": _without_noise, "half a second later": _half_a
 
 def _state(pack: Simulation) -> tuple:
     """Under a ripple, a held FET that spares its body diode comes and goes, so it counts as off."""
-    load, firmware = pack._circuit.load, pack._bms and pack._bms._running
+    load, firmware = pack._circuit.load, pack._running
     is_sparing = firmware and load and load.ripple_a and firmware.decisions.paths.held & _CHARGE
     return pack.faults, pack.discharge_on, pack.charge_on and not is_sparing, pack.asleep
 
@@ -88,7 +88,7 @@ def play(seed: int, skips: bool, first: Callable[[Simulation], None] | None = No
     outcome, standing = Outcome(), []
 
     def watch(_began_us: int) -> None:
-        firmware = pack._bms and pack._bms._running
+        firmware = pack._running
         if firmware:
             now = firmware.decisions.latches.standing.names()
             outcome.trips += [name for name in now if name not in standing]

@@ -37,7 +37,7 @@ class Truth:
 
     def check(self, is_sound: bool) -> None:
         pack = self._pack
-        if not (pack._bms and pack._bms._running):
+        if not pack._running:
             return
         status = pack.bms.status()
         for name, pins in (("discharge", "DISCHARGE_GATES"), ("charge", "CHARGE_GATES")):
@@ -102,7 +102,7 @@ class Truth:
             self._gates, self._switched_ms = self._switches(), pack.time_ms
         if self._circuit.current_a:
             self._flowed_ms = pack.time_ms
-        firmware = pack._bms and pack._bms._running
+        firmware = pack._running
         standing = firmware and firmware.decisions.latches.standing
         if not standing or (pack._boots, standing.changes) == (self._boot, self._changes):
             return

@@ -7,8 +7,8 @@ from typing import Any
 from .._csv import cell_columns
 from .._firmware import pure
 from .._report import fault_lines, timeline_line
+from .._snapshots import Snapshots, parts_of
 from . import Sample
-from .snapshot import Snapshot
 
 _STEP_MS = 10
 _SECOND_MS = 1000
@@ -53,7 +53,7 @@ class Replay:
         self._decisions = pure("_decisions").Decisions(
             self._settings | {"limits": exact}, self._readings, {}
         )
-        self._snapshot = Snapshot(self._decisions, ignoring=self._readings)
+        self._snapshot = Snapshots(*parts_of(self._decisions, ignoring=self._readings))
         self._gauge: Any = None
         self._figures: dict[str, Any] | None = None  # kept until the gauge next runs
         self._settled_at_ms = self._stirred_mv = self._woken_ms = 0
@@ -96,11 +96,11 @@ class Replay:
             period_left_ms = period_ms - (self._now_ms - self._woken_ms) % period_ms
             span_ms = min(stride_ms, period_left_ms, end_ms - self._now_ms)
             if span_ms > _STEP_MS:
-                self._snapshot.take()
+                self._snapshot.keep()
             paths = self._decide(span_ms)
             changed = self._decisions.latches.standing.changes != self._changes
             if (changed or paths != self._paths) and span_ms > _STEP_MS:
-                self._snapshot.restore()
+                self._snapshot.go_back()
                 stride_ms = span_ms // (2 * _STEP_MS) * _STEP_MS
             else:
                 self._pass(paths, span_ms)

@@ -89,9 +89,6 @@ class Recorder:
         else:
             self._say_anyway(line)
 
-    def _firmware(self) -> Any:
-        return self._simulation._bms and self._simulation._bms._running
-
     def _observe(self, began_us: int) -> None:
         self._step_began_s = began_us / 1e6 + self._scenario.start_s
         simulation = self._simulation
@@ -103,7 +100,7 @@ class Recorder:
             self._boots = simulation._boots
             self._paths = 0
             self._tell("power", "the MCU has booted again")
-        if firmware := self._firmware():
+        if firmware := self._simulation._running:
             self._tell_faults(firmware)
             if firmware.app_error and firmware.black_box.reset_cause != "watchdog":
                 self.crash = self.crash or firmware.app_error
@@ -159,7 +156,7 @@ class Recorder:
             return
         self._traced, self._traced_a = state, simulation.current_a
         self._row_due_ms = simulation.time_ms + self._interval_ms - 1
-        firmware = self._firmware()
+        firmware = self._simulation._running
         estimator = firmware and firmware.gauge.known()
         self._trace(
             {

@@ -71,6 +71,11 @@ class Rig(Bench):
         self._restart(HARD_RESET)
         self.run(ms)
 
+    @property
+    def _running(self) -> "Any":
+        """The firmware's parts, or None while it is not protecting."""
+        return self._bms and self._bms._running
+
     def _reset_by_software(self) -> None:
         """machine.reset(), which on a Pico goes through the watchdog."""
         self._watchdog.registers[SCRATCH_4] = 0
@@ -78,7 +83,7 @@ class Rig(Bench):
 
     def hold(self, path: str, ms: float = 0, *, off: bool = True) -> None:
         """Call app.hold() as an application would. It needs a running MCU, and ends with a boot."""
-        if self._bms and self._bms._running:
+        if self._running:
             self._interpreter.module("bms.app").hold(path, off)
         self.run(ms)
 

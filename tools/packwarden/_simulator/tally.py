@@ -41,7 +41,7 @@ class Tally:
             return
         percent = self._true_percent()
         self.lowest_percent = min(self.lowest_percent, percent)
-        firmware = simulation._bms and simulation._bms._running
+        firmware = simulation._running
         if estimator := firmware and not simulation.asleep and firmware.gauge.known():
             error = abs(estimator.soc / 10_000 - percent)
             self.worst_gauge_error = max(self.worst_gauge_error, error)

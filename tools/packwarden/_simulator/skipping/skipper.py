@@ -9,9 +9,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from ..._snapshots import Snapshots, parts_of
 from ..rig import Rig
 from .real_scans import Survey
-from .undo import Snapshots, parts_of
 
 _SLICE_US = 9000  # about one real step
 _REACTS_US = 20_000  # the hardware's own delays, such as a wake input's debounce
@@ -65,7 +65,7 @@ class Skipper:
         """Takes real steps until they show that nothing is happening, or until the end."""
         clock, outlook, steps, survey = self._clock, None, -1, None
         while clock.now_us < end_us:
-            firmware = self._firmware()
+            firmware = self._rig._running
             if self._may_leap():
                 if not firmware or self._survey:
                     return True
@@ -90,7 +90,7 @@ class Skipper:
         return False
 
     def _may_leap(self) -> bool:
-        rig, circuit, firmware = self._rig, self._circuit, self._firmware()
+        rig, circuit, firmware = self._rig, self._circuit, self._rig._running
         if self._clock.now_us < self._real_until_us or not circuit.is_steady():
             return False
         if (circuit.until_an_edge_us() or _LONGEST_US) < 2 * _SHORTEST_US:
@@ -105,9 +105,6 @@ class Skipper:
                 return False
         return not (decisions.limits.timing_current or decisions.limits.timing_scans)
 
-    def _firmware(self) -> Any:
-        return self._rig._bms and self._rig._bms._running
-
     def _outlook(self) -> list[Any]:
         """Whatever changes this, real steps must play."""
         circuit, protector = self._circuit, self._hardware.protector
@@ -119,7 +116,7 @@ class Skipper:
             circuit.is_steady(),
             protector and protector.outlook(),
         ]
-        if firmware := self._firmware():
+        if firmware := self._rig._running:
             decisions = firmware.decisions
             paths, limits, power = decisions.paths, decisions.limits, decisions.power
             outlook += [
@@ -172,8 +169,8 @@ class Skipper:
 
     def _longest_us(self) -> int:
         circuit = self._circuit
-        longest_us = _LONGEST_US if self._firmware() else _LONGEST_ASLEEP_US
-        if self._firmware() and self._clock.has_one_that_does_not_wait():
+        longest_us = _LONGEST_US if self._rig._running else _LONGEST_ASLEEP_US
+        if self._rig._running and self._clock.has_one_that_does_not_wait():
             longest_us = _LONGEST_WITH_A_CLIENT_US
         if edge_us := circuit.until_an_edge_us():
             longest_us = min(longest_us, edge_us - 1000)
@@ -182,7 +179,7 @@ class Skipper:
     @contextmanager
     def _on_average(self) -> Iterator[Snapshots]:
         """Meanwhile the load has no ripple. Gives all that trying a step can change."""
-        circuit, protector, firmware = self._circuit, self._hardware.protector, self._firmware()
+        circuit, protector, firmware = self._circuit, self._hardware.protector, self._rig._running
         load, ripple_a = circuit.load, 0.0
         if load:
             ripple_a, load.ripple_a = load.ripple_a, 0.0
@@ -203,7 +200,7 @@ class Skipper:
 
     def _try(self, step_us: int) -> tuple[bool, bool]:
         """Whether the step is short enough to be accurate, and whether the gates would stay."""
-        circuit, survey, firmware = self._circuit, self._survey, self._firmware()
+        circuit, survey, firmware = self._circuit, self._survey, self._rig._running
         if firmware and survey:
             circuit.drain.set(survey.drain_a)
             self._hardware.chip.taps.bleed_on_average(
@@ -224,7 +221,7 @@ class Skipper:
         return True, firmware.decisions.step(gates_on, step_us // 1000) == gates_on
 
     def _commit(self, step_us: int) -> None:
-        rig, firmware, step_ms = self._rig, self._firmware(), step_us // 1000
+        rig, firmware, step_ms = self._rig, self._rig._running, step_us // 1000
         self._clock.postpone(step_us)
         if self._hardware._bridge:
             self._hardware._bridge.postpone(step_us)

@@ -26,11 +26,11 @@ class Snapshots:
             (container.update if isinstance(container, dict | set) else container.extend)(kept)
 
 
-def parts_of(root: object) -> tuple[list[object], list[Any]]:
+def parts_of(root: object, ignoring: object = None) -> tuple[list[object], list[Any]]:
     """The firmware's objects that `root` reaches, and their arrays and lists of numbers."""
     objects: list[object] = []
     containers: list[Any] = []
-    seen: set[int] = set()
+    seen = {id(ignoring)}
     waiting = [root]
     while waiting:
         part = waiting.pop()
