@@ -27,9 +27,10 @@ _STEPS_TO_RESTART = const(20)  # by then the restart of the front end has needed
 _WATCHDOG_MS = const(750)  # longer than a flash erase, and safe within a second
 # The most that a step takes unless it saves, with the interrupts on top. `make bench` checks it.
 _STEP_STACK_BYTES = const(3900)
+_QUEUE_DEPTH = const(8)  # of MicroPython's scheduler
 _WAITED = const(0)  # places in the counts of waiting_for_stack()
 _PERIOD = const(1)
-_NOT_ITS_OWN = const(("bms", "asyncio/", "archive"))
+_NOT_ITS_OWN = const(("bms/", "bms.", "asyncio/", "archive."))
 _HELD_UP = const("something at the REPL, or in the application, holds the steps up")
 _NO_STACK = const("the application left protection no room on the stack")
 
@@ -183,14 +184,17 @@ def between_steps(action: Callable[[], Any]) -> Any:
 
     def run(_: object) -> None:
         try:
-            outcome.append((job.pop()(), None))
+            if job:
+                outcome.append((job.pop()(), None))
         except BaseException as error:
             outcome.append((None, error))
 
     _need_stack(2)  # a callback that cannot be called ends all callbacks
     schedule(run, None)
-    while not outcome:
-        sleep_ms(1)
+    for _ in range(_QUEUE_DEPTH):  # each lets one callback run
+        if job:
+            sleep_ms(0)
+    run(None)  # if it has yet to run, the caller is a callback itself
     result, error = outcome.pop()
     if error:
         raise error

@@ -56,4 +56,6 @@ def read(name: str) -> str | None:
 
 
 def _companion() -> Companion:
-    return companion_of(bms._firmware_or_raise())
+    companion = companion_of(bms._firmware_or_raise())
+    companion.is_alive()
+    return companion

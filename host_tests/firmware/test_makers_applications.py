@@ -4,7 +4,7 @@ import textwrap
 
 import pytest
 from makers import FOLDER, Screen, under_load
-from packwarden.sim import ApplicationTooDeep, Simulation
+from packwarden.sim import ApplicationTakesPin, ApplicationTooDeep, Simulation
 from support import paths, recovers
 
 
@@ -74,6 +74,99 @@ def test_what_waits_is_bounded_is_read_back_and_is_stored_before_a_sleep(running
     assert (len(pack.bms.seen), pack.bms.text) == (32, text)
     pack.hold_cells(2600, 4000)
     assert (pack.asleep, pack._flash.files["user-a"].decode()) == (True, text)
+
+
+def test_a_logger_that_outgrew_the_bound_gets_all_its_rows_stored_at_the_next_rest(running):
+    source = """
+        bms.text = "é,row\\n" * 9000
+        app.wait(300)
+        while not app.write('a', bms.text, True):
+            app.wait(100)
+    """
+    pack = running(source, start=False)
+    pack.load(1, 1500)
+    assert "user-a" not in pack._flash.files
+    pack.remove_load()
+    for _ in range(40):  # whatever a power cut would leave is whole rows
+        pack.run(100)
+        assert pack._flash.files.get("user-a", b"\n").endswith(b"\n")
+    assert pack._flash.files["user-a"].decode() == pack.bms.text
+
+
+def test_a_long_line_is_never_stored_to_the_middle_of_a_letter(running):
+    pack = running("app.wait(500)\napp.write('a', 'x' + 'é' * 5000, True)")
+    for _ in range(30):
+        pack.run(50)
+        stored = pack._flash.files.get("user-a", b"").decode()
+    assert len(stored) == 5001
+
+
+def test_many_files_are_all_stored_at_the_next_rest(running):
+    source = "app.wait(300)\nseen += [app.write('f%d' % n, 'x') for n in range(40)]"
+    pack = running(source, start=False)
+    pack.load(1, 1500)
+    pack.remove_load(5000)
+    stored = [f"user-f{number}" in pack._flash.files for number in range(40)]
+    assert (stored, sum(stored)) == (pack.bms.seen, 25)
+
+
+@pytest.mark.parametrize("call", ["app.write('a', 'x')", "bms.off('charge') is None"])
+def test_a_timer_of_its_own_may_call_what_runs_between_steps(running, call):
+    source = f"import machine\nmachine.Timer(period=700, callback=lambda _: seen.append({call}))"
+    pack = running(source)
+    pack.run(1500)
+    assert (pack.bms.seen, pack.faults, pack.discharge_on) == ([True, True], [], True)
+
+
+@pytest.mark.parametrize("call", ["app.hold('charge', False)", "app.read('a')"])
+def test_any_call_is_a_sign_of_life(running, call):
+    pack = running(f"import time\nwhile True:\n    {call}\n    time.sleep(1)")
+    pack.run(4000)
+    assert is_well(pack)
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "def main(): seen.append(1)\nmain()",
+        "async def main():\n    await asyncio.sleep(3.5)\n    seen.append(1)\nasyncio.run(main())",
+        "async def job(): seen.append(1)\nasyncio.create_task(job())\n"
+        "async def main(): await asyncio.sleep(1)",
+    ],
+)
+def test_the_usual_ways_to_start_each_run_once(running, capsys, source):
+    pack = running("import asyncio\n" + source)
+    pack.run(8000)
+    pack.bms.log()
+    assert (pack.bms.seen, "app_" in capsys.readouterr().out) == ([1], False)
+
+
+def test_a_missing_file_has_its_errno(running):
+    source = "try:\n    open('none')\nexcept OSError as error:\n    seen.append(error.errno)"
+    assert running(source).bms.seen == [2]
+
+
+@pytest.mark.parametrize(
+    ("call", "says"),
+    [
+        ("SPI(1)", "pin 10 and 11"),
+        ("SPI(0, sck=Pin(2), miso=None)", "pin 19"),
+        ("I2C(1)", "pin 6"),
+        ("I2C(0, sda=Pin(16), scl=Pin(17))", "front end's bus"),
+        ("PWM(Pin(12))", "pin 12"),
+        ("Pin(20, Pin.OUT)", "pin 20"),
+    ],
+)
+def test_the_simulator_warns_of_a_pin_that_protection_needs(running, call, says):
+    with pytest.warns(ApplicationTakesPin, match=says) as warned:
+        running(f"from machine import I2C, PWM, SPI, Pin\n{call}")
+    assert warned[0].lineno == 5
+
+
+@pytest.mark.filterwarnings("error")
+def test_but_not_of_one_that_is_read_or_shared(running):
+    source = "from machine import I2C, Pin\nPin(10).value(), Pin(25, Pin.OUT), I2C(0)"
+    assert is_well(running(source))
 
 
 def test_a_text_that_replaces_a_file_replaces_what_waits_for_it(running):

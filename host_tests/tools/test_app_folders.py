@@ -55,6 +55,35 @@ def test_the_build_and_the_simulator_refuse_what_the_board_could_not_run(
         Simulation(app=folder(files))
 
 
+@pytest.mark.parametrize(
+    "files",
+    [
+        {"main.py": "def main(): bms.seen += [x]\nif __name__ == '__main__':\n x = 1\n main()"},
+        {
+            "main.py": "from core import main\nif __name__ == '__main__': main()",
+            "core.py": "import bms\ndef main(): bms.seen += [1]",
+        },
+        {"main.py": "import config", "config.py": "import bms\nbms.seen += [1]", "config/a": ""},
+    ],
+)
+def test_a_script_runs_once_as_it_would_by_itself(folder, files):
+    app = folder(files | {"main.py": "import bms\nbms.seen = []\n" + files["main.py"]})
+    assert Simulation(app=app).bms.seen == [1]
+
+
+def test_an_error_is_blamed_on_a_file_whose_name_starts_like_the_firmwares(folder):
+    app = folder({"main.py": "import bms_x", "bms_x.py": "from bms import app\napp.read('/')"})
+    assert 'File "bms_x.py", line 2' in Simulation(app=app).bms.status()["app_error"]
+
+
+@pytest.mark.parametrize("command", [("build",), ("sim", "s.toml")])
+def test_it_says_that_data_stays_behind(folder, packwarden, command):
+    app = folder({"main.py": "", "config.json": "{}"})
+    assert "config.json will not go" in " ".join(
+        "".join(packwarden(*command, "--app", app)[1:]).split()
+    )
+
+
 def test_an_import_that_is_only_tried_or_that_this_board_has_is_accepted(folder, packwarden):
     source = "import network\ntry:\n    import typing\nexcept ImportError:\n    pass"
     assert packwarden("build", "--board", "pico_w", "--app", folder({"main.py": source}))[0] == 0

@@ -131,7 +131,7 @@ def test_devices_on_its_own_buses_and_beside_the_front_end(running):
 
     source = """
         shared, soft, into = I2C(0, sda=4, scl=5), SoftI2C(Pin(3), Pin(2)), bytearray(2)
-        SPI(1, 1_000_000, sck=Pin(14)).write_readinto(b"ab", into)
+        SPI(1, 1_000_000, sck=Pin(14), mosi=Pin(15)).write_readinto(b"ab", into)
         seen += [shared.scan(), shared.readfrom_mem(0x40, 7, 2), soft.scan(), into]
     """
     pack = running(source, before=attach)

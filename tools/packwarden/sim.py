@@ -14,11 +14,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal
 
-from ._build.app import APP, Source, read_app
+from ._build.app import APP, Source, left_behind, read_app
 from ._config.boards import load_board
 from ._config.pack import load_pack
 from ._errors import InputError
 from ._firmware import Importer, shim
+from ._simulator.application.claims import ApplicationTakesPin
 from ._simulator.application.depth import ApplicationTooDeep
 from ._simulator.bench import ChipMisuse
 from ._simulator.mcu.adc import Converter
@@ -31,7 +32,7 @@ from ._simulator.setup import describe
 from ._simulator.skipping.skipper import Skipper
 from ._simulator.sweep import read_sweep
 
-__all__ = ["ApplicationTooDeep", "ChipMisuse", "InputError", "Simulation"]
+__all__ = ["ApplicationTakesPin", "ApplicationTooDeep", "ChipMisuse", "InputError", "Simulation"]
 
 _STARTED_MS = 400
 _OBEYED_US = 1_000_000
@@ -73,6 +74,7 @@ class Simulation(Rig):
         self._limits: tuple[float, float, float] | None = None
         self._app: dict[str, Source] = read_app(Path(app).absolute(), self._board) if app else {}
         if app:
+            self._pack.notes += left_behind(Path(app))
             self._sources |= {place: source.path for place, source in self._app.items()}
             setup["files"][APP] = ""
         super().__init__(setup, self._interpret, usb, seed)

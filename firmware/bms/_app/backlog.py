@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 _MOST_BYTES = const(32 * 1024)
 _PIECE_BYTES = const(4096)  # of one write to flash
 _MS_PER_WRITE = const(10_000)  # of the companion's savings
-_MOST_PIECES = const(24)
+_MOST_DEBT_MS = const(200_000)  # of those, which bounds the wear
 _RETRY_MS = const(60_000)
 
 
@@ -38,21 +38,24 @@ class Backlog:
         self.companion = companion
         self.flash = companion.black_box.flash
         self.pieces: list[_Piece] = []  # oldest first
+        self._retry_in_ms = 0
 
     def add(self, path: str, data: bytes, append: bool) -> bool:
         """All of it, or if there is no room, none."""
         pieces = [piece for piece in self.pieces if append or piece.path != path]
-        if sum(len(piece.data) for piece in pieces) + len(data) > _MOST_BYTES:
+        # A logger that has had to keep its own rows gets rid of them all at the next rest.
+        is_bounded = pieces or self.companion.black_box.presence.flow
+        if is_bounded and sum(len(piece.data) for piece in pieces) + len(data) > _MOST_BYTES:
             return False
         own = [piece for piece in pieces if piece.path == path]
         if own and len(own[-1].data) + len(data) <= _PIECE_BYTES:
             own[-1].data += data
             return True
-        for start in range(0, len(data) or 1, _PIECE_BYTES):
-            pieces.append(_Piece(path, data[start : start + _PIECE_BYTES], append))
-        if len(pieces) > _MOST_PIECES:
+        pieces += [_Piece(path, part, append) for part in _in_parts(data)]
+        cost_ms = _MS_PER_WRITE * (len(pieces) - len(self.pieces))
+        if cost_ms > 0 and self.companion.saved_up_ms < _MS_PER_WRITE - _MOST_DEBT_MS:
             return False
-        self.companion.saved_up_ms -= _MS_PER_WRITE * (len(pieces) - len(self.pieces))
+        self.companion.saved_up_ms -= cost_ms
         self.pieces = pieces
         return True
 
@@ -63,9 +66,10 @@ class Backlog:
                 stored = (stored or b"") + piece.data if piece.append else piece.data
         return stored
 
-    def run(self, _elapsed_ms: int) -> bool:
+    def run(self, elapsed_ms: int) -> bool:
         """A chore. It stores one piece, so that steps come between them."""
-        if self.pieces and self.companion.saved_up_ms >= 0 and self.flash.may_write():
+        self._retry_in_ms = max(self._retry_in_ms - elapsed_ms, 0)
+        if self.pieces and not self._retry_in_ms and self.flash.may_write():
             self._store_one()
             return True
         return False
@@ -85,4 +89,16 @@ class Backlog:
                 self.pieces.pop(0)
             except (OSError, MemoryError):
                 self.companion.warnings.put(Warn.storage, True)
-                self.companion.saved_up_ms = -_RETRY_MS
+                self._retry_in_ms = _RETRY_MS
+
+
+def _in_parts(data: bytes) -> list[bytes]:
+    """A power cut can come between two, so each ends with a line, or at least with a letter."""
+    parts, start = [], 0
+    while len(data) - start > _PIECE_BYTES:
+        end = data.rfind(b"\n", start, start + _PIECE_BYTES) + 1 or start + _PIECE_BYTES
+        while data[end] & 0xC0 == 0x80:  # within a letter of UTF-8
+            end -= 1
+        parts.append(data[start:end])
+        start = end
+    return parts + [data[start:]]

@@ -30,7 +30,6 @@ def write(companion: Companion, name: str, text: str, append: bool) -> bool:
     data = text.encode()
     if len(data) > _LONGEST_WRITE and not (append and backlog):
         raise ValueError("a write takes a str of at most %d bytes" % _LONGEST_WRITE)
-    companion.is_alive()
     if companion.saved_up_ms < _MS_PER_WRITE and not (backlog and black_box.presence.flow):
         return False
     if not (backlog or flash.may_write()):

@@ -72,7 +72,7 @@ def _run_with_asyncio(firmware: Firmware, coroutine: Any) -> None:
             companion_of(firmware).is_alive()
             await asyncio.sleep_ms(_PULSE_MS)
 
-    loop: Any = asyncio.new_event_loop()
+    loop: Any = asyncio.get_event_loop()  # with any tasks that it made as it loaded
     loop.set_exception_handler(lambda _, context: _failed(firmware, context["exception"]))
     loop.create_task(pulse())  # noqa: RUF006  # the loop holds it for as long as it sleeps
     try:

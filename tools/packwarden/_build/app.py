@@ -1,6 +1,7 @@
 """The user's application: its main file, and the modules of its own that it imports."""
 
 import ast
+import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +16,8 @@ APP: str = pure("_storage.records").APP_CODE
 APP_MODULES: str = pure("_storage.records").APP_MODULES
 _LARGEST_BYTES = 64 * 1024
 _MOST_MODULES = 100
+_DATA = (".json", ".csv", ".cfg", ".ini", ".dat", ".bin", ".pbm", ".bmp", ".html")
+_CALLS_MAIN = re.compile(r"main\(\)|u?asyncio\.run\(main\(\)\)")
 _CATCHES = {"ImportError", "Exception", "BaseException"}
 
 
@@ -31,8 +34,7 @@ def read_app(given: Path, board: Board, on_board: Collection[str] = ()) -> dict[
     folder = main.parent
     firmware = {place.removeprefix("lib/").split("/")[0].split(".")[0] for place in board.files()}
     built_in = modules_of(board)
-    text = app_source(main)
-    sources = {APP_SOURCE: Source(main, main.name, _run_as_main(text) if given.is_dir() else text)}
+    sources = {APP_SOURCE: Source(main, main.name, _run_once(app_source(main), given.is_dir()))}
     waiting = [APP_SOURCE]
     while waiting:
         importer = waiting.pop()
@@ -68,6 +70,13 @@ def main_file(given: Path) -> Path:
     return given / "main.py" if given.is_dir() else given
 
 
+def left_behind(given: Path) -> list[str]:
+    """A note on a folder's data files, which its code may expect to open."""
+    files = sorted(given.iterdir()) if given.is_dir() else []
+    names = [file.name for file in files if file.suffix.lower() in _DATA]
+    return [f"{', '.join(names)} will not go with the application: only Python does"] * bool(names)
+
+
 def app_source(path: Path) -> str:
     """Without a byte order mark, which an editor may add and MicroPython would choke on."""
     source = read_small(path)
@@ -90,7 +99,9 @@ def _find(folder: Path, name: str) -> dict[str, Path | None]:
         found: dict[str, Path | None] = {}
         for depth in range(1, len(parts) + 1):
             stem = "/".join(parts[:depth])
-            place = f"{stem}/__init__.py" if (root / stem).is_dir() else f"{stem}.py"
+            place = f"{stem}/__init__.py"
+            if (root / f"{stem}.py").is_file() and not (root / place).is_file():
+                place = f"{stem}.py"
             if (root / place).is_file():
                 found[place] = root / place
             elif (root / stem).is_dir():
@@ -132,10 +143,21 @@ def _is_the_main_guard(node: ast.AST) -> bool:
     return isinstance(node, ast.If) and ast.unparse(node.test) == "__name__ == '__main__'"
 
 
-def _run_as_main(text: str) -> str:
-    """The board imports the file and calls its main(). With none, its guard has to hold."""
+def _run_once(text: str, is_a_script: bool) -> str:
+    """The board imports the file and then calls its main(), so its own last call of that goes.
+
+    A script's guard is made to hold, unless it has another way to start a main().
+    """
     body, lines = ast.parse(text).body, text.split("\n")
-    if all(getattr(node, "name", "") != "main" for node in body):
-        for guard in filter(_is_the_main_guard, body):
+    guards = [node for node in body if is_a_script and _is_the_main_guard(node)]
+    last = body[-1] if body else None
+    if isinstance(last, ast.If) and last in guards:
+        last = last.body[-1]
+    calls_main = last is not None and _CALLS_MAIN.fullmatch(ast.unparse(last)) is not None
+    if last and calls_main and last.lineno == last.end_lineno:
+        line = lines[last.lineno - 1].encode()  # which the offsets count in
+        lines[last.lineno - 1] = (line[: last.col_offset] + b"pass").decode()
+    if calls_main or all(getattr(node, "name", "") != "main" for node in body):
+        for guard in guards:
             lines[guard.lineno - 1] = lines[guard.lineno - 1].replace("__name__", '"__main__"', 1)
     return "\n".join(lines)

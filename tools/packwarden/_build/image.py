@@ -14,7 +14,7 @@ from .._config.pack import Pack
 from .._config.settings import encode, make_settings
 from .._errors import InputError
 from .._firmware import APP_SOURCE
-from .app import APP, APP_MODULES, read_app
+from .app import APP, APP_MODULES, left_behind, read_app
 from .archiver import ARCHIVE, compressed, pack_modules
 from .room import (
     FOR_A_ROOMY_HEAP,
@@ -66,6 +66,7 @@ def build_images(
     modules = compile_modules(board)
     if app:
         modules |= _compile_app(app, board, on_board)
+        pack.notes += [note for note in left_behind(app) if note not in pack.notes]
     spare_kib = spare_heap_kib(board, modules, settings)
     is_roomy = board.room.heap_kib >= _ROOMY_KIB or "USB_SENSE" in board.wiring
     for_an_app = () if app or is_roomy else FOR_AN_APPLICATION

@@ -25,7 +25,7 @@ from .._simulator.scenario import (
 from .._simulator.subject import read_subject
 from .._simulator.tally import Tally
 from .._simulator.timetable import DAY_S
-from ..sim import ApplicationTooDeep, ChipMisuse, Simulation
+from ..sim import ApplicationTakesPin, ApplicationTooDeep, ChipMisuse, Simulation
 from . import common
 
 _SKIPS_BEYOND_S = 1800
@@ -143,6 +143,7 @@ def _watching_the_application(simulation: Simulation) -> Iterator[None]:
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", ApplicationTooDeep)
+        warnings.simplefilter("once", ApplicationTakesPin)
         if own:
             warnings.showwarning = show_warning  # type: ignore[assignment]
         try:

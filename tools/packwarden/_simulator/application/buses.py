@@ -1,23 +1,30 @@
 """I2C and SPI as an application uses them, with the devices that a test has attached."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ..mcu import machine
 from ..mcu.core import Mcu
+from .claims import Claims
 
 _EIO, _ENODEV = 5, 19
 _SOFT = "soft"  # the bus of SoftI2C and SoftSPI, on any pins
+# What a Pico takes for a pin that is not given, by bus
+_I2C_PINS = ({"scl": 5, "sda": 4}, {"scl": 7, "sda": 6})
+_SPI_PINS = ({"sck": 18, "mosi": 19, "miso": 16}, {"sck": 10, "mosi": 11, "miso": 8})
 
 
 class I2C(machine.I2C):
     """The front end's address on its own bus still reaches the front end."""
+
+    claims: Claims
 
     def __init__(self, bus: Any = None, **options: Any) -> None:
         self._bus = (0 if bus is None else bus) if "id" not in options else options.pop("id")
         self._is_rp2 = self.mcu.hardware.board["PLATFORM"] == "rp2"
         if self._is_rp2 and self._bus != _SOFT:
             self._check_pins(options)
+            self.claims.i2c(self._bus, *_chosen(_I2C_PINS[self._bus], options))
         own_bus = self.mcu.hardware.board.get("I2C", (None,))[0]
         if self._bus == own_bus:
             super().__init__(self._bus, **options)
@@ -41,7 +48,7 @@ class I2C(machine.I2C):
         device = self.mcu.hardware.attachments.i2c_device(self._bus, address)
         self.mcu.clock.advance(self._byte_us * (1 + byte_count * (device is not None)))
         if device is None:
-            raise OSError(_EIO if self._is_rp2 and self._bus != _SOFT else _ENODEV)
+            raise machine.os_error(_EIO if self._is_rp2 and self._bus != _SOFT else _ENODEV)
         return device
 
     def scan(self) -> list[int]:
@@ -86,14 +93,19 @@ class I2C(machine.I2C):
 
 class SoftI2C(I2C):
     def __init__(self, scl: Any, sda: Any, *, freq: int = 400_000, timeout: int = 50_000) -> None:
+        self.claims.pins("SoftI2C()", scl, sda)
         super().__init__(_SOFT, freq=freq)
 
 
 class SPI:
     MSB, LSB = 1, 0
     mcu: Mcu
+    claims: Claims
 
-    def __init__(self, bus: Any = 0, baudrate: int = 1_000_000, **_options: Any) -> None:
+    def __init__(self, bus: Any = 0, baudrate: int = 1_000_000, **options: Any) -> None:
+        has_defaults = self.mcu.hardware.board["PLATFORM"] == "rp2" and bus in (0, 1)
+        usual = _SPI_PINS[bus] if has_defaults else dict.fromkeys(_SPI_PINS[0])
+        self.claims.pins(f"SPI({bus})", *_chosen(usual, options))
         self._bus = bus
         self._baudrate = baudrate
 
@@ -128,6 +140,10 @@ class SPI:
 class SoftSPI(SPI):
     def __init__(self, baudrate: int = 500_000, **options: Any) -> None:
         super().__init__(_SOFT, baudrate, **options)
+
+
+def _chosen(usual: Mapping[str, int | None], options: dict[str, Any]) -> list[Any]:
+    return [options.get(line, pin) for line, pin in usual.items()]
 
 
 def _bytes(data: Any) -> bytes:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 from ..._build.built_in import CORE, modules_of
 from ..._firmware import Importer
 from ..mcu.core import Mcu
+from .claims import Claims
 from .depth import Depth
 from .foreground import Foreground
 from .library import complete, not_modelled
@@ -36,7 +37,7 @@ def with_an_application(
     sources = {str(path) for path in pack._sources.values()}
     foreground = Foreground(mcu, shown, Depth(sources, shown, stack_limits))
     foreground.add_to(modules)
-    complete(modules, mcu, pack._flash, reset)
+    complete(modules, mcu, pack._flash, reset, Claims(mcu.hardware, shown))
     importer = Importer(pack._sources, modules, open=open_file, micropython=modules["micropython"])
     importer.run_main = foreground.start
     importer.find_other = find_other

@@ -10,6 +10,7 @@ from ..mcu.flash import FlashModel
 from ..mcu.machine import Namespace
 from . import buses, framebuf, pins
 from .calendar import Calendar
+from .claims import Claims
 
 _FROM_CPYTHON = ("cmath", "hashlib", "heapq")
 _RANDOM = ("choice", "getrandbits", "randint", "random", "randrange", "seed", "uniform")
@@ -32,10 +33,10 @@ class _Peripheral:
 
 
 def complete(
-    modules: dict[str, Any], mcu: Mcu, flash: FlashModel, reset: Callable[[], None]
+    modules: dict[str, Any], mcu: Mcu, flash: FlashModel, reset: Callable[[], None], claims: Claims
 ) -> None:
     machine, time = modules["machine"], modules["time"]
-    members = {"mcu": mcu, "registers": machine.ADC.registers}
+    members = {"mcu": mcu, "registers": machine.ADC.registers, "claims": claims}
     for kind in (
         *(pins.Pin, pins.ADC, pins.PWM, pins.Timer),
         *(buses.I2C, buses.SoftI2C, buses.SPI, buses.SoftSPI),

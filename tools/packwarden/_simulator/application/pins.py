@@ -6,6 +6,7 @@ from typing import Any
 
 from ..mcu import machine
 from ..mcu.core import Mcu
+from .claims import Claims
 
 _FULL = 65535
 _FIRST_ADC_PIN = 26
@@ -14,6 +15,8 @@ _DIE_AT_27_C_V = 0.706  # an RP2040's own sensor
 
 class Pin(machine.Pin):
     """The board's own pins are left to the firmware's model of them."""
+
+    claims: Claims
 
     def __init__(self, name: Any, *rest: Any, **options: Any) -> None:
         self.name = _checked(name, self.mcu.hardware.board)
@@ -24,6 +27,8 @@ class Pin(machine.Pin):
     def init(self, mode: int | None = None, pull: int | None = None, **options: Any) -> None:
         level = options.get("value")
         if not self._is_own:
+            if mode not in (None, Pin.IN) or self.name in self.mcu.hardware.gate_pins:
+                self.claims.pins("Pin()", self.name)
             super().init(mode, pull, value=level)
             return
         old_mode, _, latch = self._state()
@@ -90,10 +95,12 @@ class ADC(machine.ADC):
 
 class PWM:
     mcu: Mcu
+    claims: Claims
 
     def __init__(self, pin: Any, **options: Any) -> None:
         hardware = self.mcu.hardware
         self._name = _checked(pin, hardware.board)
+        self.claims.pins("PWM()", self._name)
         self._outputs = hardware.attachments.pwm
         self._hz, self._duty = 1907, 0  # as an RP2040 starts
         self._is_inverted = False

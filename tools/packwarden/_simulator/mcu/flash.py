@@ -2,7 +2,7 @@
 
 from io import BytesIO, StringIO
 
-from .machine import Namespace
+from .machine import Namespace, os_error
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -45,6 +45,8 @@ class FlashModel:
             if mode in ("r", "rt", "rb"):
                 content = self.content(path)
                 return BytesIO(content) if mode == "rb" else StringIO(content.decode())
+            if mode.strip("bt") not in ("w", "a"):
+                raise ValueError("open() with the mode %r is not modelled in the simulator" % mode)
             return _Writer(self, mcu, path, mode)
 
         def statvfs(_path: str) -> "tuple[int, ...]":
@@ -62,14 +64,14 @@ class FlashModel:
 
     def content(self, path: str) -> bytes:
         if path.lstrip("/") not in self.files:
-            raise OSError(_ENOENT)
+            raise os_error(_ENOENT)
         return self.files[path.lstrip("/")]
 
 
 class _Writer:
     def __init__(self, flash: FlashModel, mcu: "Mcu", path: str, mode: str) -> None:
         if flash.damaged:
-            raise OSError(_EIO)
+            raise os_error(_EIO)
         self._flash = flash
         self._mcu = mcu
         self._name = path.lstrip("/")
@@ -81,7 +83,7 @@ class _Writer:
 
     def write(self, data: "bytes | str") -> int:
         if self._flash.full:
-            raise OSError(_ENOSPC)
+            raise os_error(_ENOSPC)
         self._data += data.encode() if isinstance(data, str) else bytes(data)
         return len(data)
 

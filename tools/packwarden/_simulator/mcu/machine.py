@@ -23,6 +23,14 @@ _TICKS_PERIOD = 1 << 30
 _CONVERSION_US = 2
 
 
+def os_error(number: int) -> OSError:
+    """With its errno, which CPython sets only beside a message."""
+    error = OSError(number)
+    if error.errno is None:
+        error.errno = number
+    return error
+
+
 class Namespace:
     """Stands in for a module."""
 
@@ -165,12 +173,12 @@ class I2C:
         failure = mcu.hardware.begin_transfer(address) if mcu.alive and self._wired else NACK
         if failure and failure != NACK:
             mcu.clock.advance(self._timeout_us)
-            raise OSError(_ETIMEDOUT)
+            raise os_error(_ETIMEDOUT)
         stretch = mcu.hardware.stretch_us
         took_us = self._byte_us * byte_count + stretch(False) + (stretch(True) if reading else 0)
         mcu.clock.advance(self._byte_us if failure else took_us)
         if failure or not mcu.alive:
-            raise OSError(_EIO if self._rp2 else _ENODEV)
+            raise os_error(_EIO if self._rp2 else _ENODEV)
 
 
 class Timer:
