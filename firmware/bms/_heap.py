@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 _SMALL_BELOW_BYTES = const(128 * 1024)
 _TWO_STEPS_MS = const(20)
 _GARBAGE_BYTES = const(2048)
+_MORE_THAN_CRUMBS = const(208)
 # Their classes make objects later too: here, and for _halt.
 _BUILT_AGAIN = const(("bms._heap", "bms._protection.faults"))
 _ONLY_TO_LOAD = const(("const", "TYPE_CHECKING", "__file__", "__name__"))
@@ -125,6 +126,7 @@ def insist(action: Callable[[Any], None], arg: Any) -> None:
     global _is_on_reserve
     try:
         try:
+            bytearray(_MORE_THAN_CRUMBS)  # on those it would crawl, with a collection for each
             return action(arg)
         except MemoryError:
             pass  # out of this block, the error's own heap is free again
