@@ -26,7 +26,7 @@ _MOST_LOST_MS = const(150)
 _STEPS_TO_RESTART = const(20)  # by then the restart of the front end has needed the heap again
 _WATCHDOG_MS = const(750)  # longer than a flash erase, and safe within a second
 # The most that a step takes unless it saves, with the interrupts on top. `make bench` checks it.
-_STEP_STACK_BYTES = const(3900)
+_STEP_STACK_BYTES = const(4200)
 _QUEUE_DEPTH = const(8)  # of MicroPython's scheduler
 _WAITED = const(0)  # places in the counts of waiting_for_stack()
 _PERIOD = const(1)

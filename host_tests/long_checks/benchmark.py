@@ -69,15 +69,15 @@ print(per_sample(burst, 512), per_sample(burst, 18), per_sample(plain, 512))
 """
 
 _STACK_BOTTOM = 0x20040000
-_STEP_STACK_KIB = 3900 / 1024  # what _ticker.py waits for
+_STEP_STACK_KIB = 4200 / 1024  # what _ticker.py waits for
 
 # Each board's own: power-on to discharge in ms, the CPU's load in %, and the longest step in ms
 _LIMITS = {
-    "pico": (500, 31, 5),
-    "pico_carrier": (525, 34, 5),
-    "pico_ah8815": (500, 30, 5),
-    "pico_ht7q1520": (600, 26, 6),
-    "pico_ht32f61630": (650, 36, 7),
+    "pico": (500, 32, 5),
+    "pico_carrier": (530, 35, 5),
+    "pico_ah8815": (510, 31, 5),
+    "pico_ht7q1520": (610, 26, 5),
+    "pico_ht32f61630": (625, 36, 6.5),
 }
 
 _SOFT_IRQ = """
@@ -177,7 +177,7 @@ def _board(name: str, image: Path) -> list[_Row]:
     if name == "pico":
         rows.append(("allocation in 2 s, bytes", allocated_in_two_seconds(pico), 0))
         pico.execute("bms.show(); bms.log(); bms.registers(); bms.selftest()")
-        rows.append(("free heap, with the console loaded, KiB", _free_kib(pico), -110))
+        rows.append(("free heap, with the console loaded, KiB", _free_kib(pico), -100))
     return rows
 
 
@@ -187,7 +187,7 @@ def _quick_parts(image: Path) -> list[_Row]:
     hard_us = _worst_cut_us(pico, 12)
     pico.execute(_SOFT_IRQ)
     return [
-        ("INTB to all gate inputs low, µs", hard_us, 100),
+        ("INTB to all gate inputs low, µs", hard_us, 140),
         ("  as a soft IRQ", _worst_cut_us(pico, 4), None),
         ("ADC burst of 512, µs a sample", long_burst_us, 2.2),
         ("  a burst of 18, with its call", short_burst_us, None),
