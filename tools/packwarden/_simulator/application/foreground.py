@@ -113,6 +113,9 @@ class Foreground:
                 super().__init__(Selector())
                 loops[:] = [self]
 
+            def __del__(self) -> None:
+                self.close()  # MicroPython's needs no closing, so no application does it
+
             def time(self) -> float:
                 return clock.now_us / 1e6
 
