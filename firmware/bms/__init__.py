@@ -21,9 +21,9 @@ def start(board: Any, port: Any) -> None:
     global _running
     if _running:
         return
-    _heap.begin_start()
     failure = None
     try:
+        _heap.begin_start()
         from bms import _start
 
         parts = _start.protect(board, port)

@@ -26,12 +26,18 @@ _is_on_reserve = False
 
 
 def begin_start() -> None:
-    """Garbage between the pieces that stay would leave a small heap no room for a large one."""
+    """Garbage between the pieces that stay would leave the heap no room for a large one."""
     if _IS_SMALL:
         import archive
 
         archive.read_in_pieces()
         gc.threshold(_GARBAGE_BYTES)
+        return
+    try:
+        from bms import _stack_guard
+    except ImportError:
+        return  # only a Pico has it
+    _reserve[0] = _stack_guard.set_aside()  # until the start is over
 
 
 def has_room_to_spare() -> bool:
@@ -53,6 +59,7 @@ def end_start() -> None:
         del archive.mount, archive.read_in_pieces
         del standby.stand_by, standby.stop_draining, standby.tell_chip
         sys.modules["bms"].__dict__["start"] = lambda board, port: None  # it has started
+    _reserve[0] = None
     _refill_reserve()
 
 

@@ -12,13 +12,7 @@ if TYPE_CHECKING:
 
 
 def begin(ticker: Ticker, settings: dict[str, Any]) -> Doze | None:
-    """Call before the other extras. Returns when to doze, on a board that can."""
-    try:
-        from bms import _stack_guard
-    except ImportError:
-        pass  # only a Pico has it
-    else:
-        _stack_guard.set_aside()
+    """Returns what says when to doze, on a board that can."""
     board = ticker.loop.front_end.board
     if not (hasattr(board, "USB_SENSE") and hasattr(ticker.port, "nap")):
         return None
