@@ -31,6 +31,8 @@ _ENOENT = const(2)
 # It is quicker to read a module in one piece, and to keep the entries in RAM.
 _piece_bytes = 0xFFFF
 _entries = b""  # of the firmware's archive
+# While no step imports, one may be lent for all modules. That spares the start a collection.
+buffer: bytearray | None = None
 
 
 def read_in_pieces() -> None:
@@ -78,8 +80,10 @@ class Archive:
         file.seek(start)
         crc = 0
         length = int.from_bytes(entry[4:6], "big")
-        for left in range(length, 0, -_piece_bytes):
-            piece = file.read(min(left, _piece_bytes))
+        space = memoryview(buffer or bytearray(min(length, _piece_bytes)))
+        for left in range(length, 0, -len(space)):
+            piece = space[:left]
+            file.readinto(piece)
             crc = crc32(piece, crc)
         if crc != int.from_bytes(entry[6:], "big"):
             raise OSError("%s is damaged or was replaced: reset, or deploy again" % self.name)
@@ -120,5 +124,7 @@ class _Module(io.IOBase):
 
     def ioctl(self, cmd: int, arg: int) -> int:
         if cmd == _CLOSE:
+            if type(self.stream) is io.BytesIO:
+                self.stream.close()  # which gives its heap back at once
             self.stream = None  # a stale pointer to this must not keep a decompressor on the heap
         return _BUFFER_BYTES if cmd == _GET_BUFFER_SIZE else 0

@@ -34,10 +34,10 @@ def begin_start() -> None:
         gc.threshold(_GARBAGE_BYTES)
         return
     try:
-        from bms import _stack_guard
+        from bms import _pico_heap
     except ImportError:
-        return  # only a Pico has it
-    _reserve[0] = _stack_guard.set_aside()  # until the start is over
+        return  # it is no Pico
+    _pico_heap.begin()
 
 
 def has_room_to_spare() -> bool:
@@ -59,7 +59,6 @@ def end_start() -> None:
         del archive.mount, archive.read_in_pieces
         del standby.stand_by, standby.stop_draining, standby.tell_chip
         sys.modules["bms"].__dict__["start"] = lambda board, port: None  # it has started
-    _reserve[0] = None
     _refill_reserve()
 
 

@@ -2,6 +2,11 @@
 
 from micropython import const
 
+try:
+    from bms import _pico_heap
+except ImportError:
+    _pico_heap = None  # type: ignore[assignment]
+
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
@@ -12,7 +17,9 @@ if TYPE_CHECKING:
 
 
 def begin(ticker: Ticker, settings: dict[str, Any]) -> Doze | None:
-    """Returns what says when to doze, on a board that can."""
+    """Call before the other extras. Returns what says when to doze, on a board that can."""
+    if _pico_heap:
+        _pico_heap.open_the_gap()
     board = ticker.loop.front_end.board
     if not (hasattr(board, "USB_SENSE") and hasattr(ticker.port, "nap")):
         return None
@@ -37,3 +44,5 @@ def finish(ticker: Ticker, line: Line | None, telemetry: Any) -> None:
     from bms._steady import Steady
 
     loop.decide = Steady(loop.decisions, power).step
+    if _pico_heap:
+        _pico_heap.finish()

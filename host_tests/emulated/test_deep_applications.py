@@ -67,7 +67,7 @@ def started(boot, tmp_path, source, **names):
 
 
 def guard_of(pico):
-    return pico.evaluate("__import__('uctypes').addressof(bms._stack_guard._guard)")
+    return pico.evaluate("__import__('uctypes').addressof(bms._pico_heap._guard)")
 
 
 def test_brief_depth_never_drops_the_load_or_reaches_a_live_object(boot, tmp_path):

@@ -213,6 +213,12 @@ def test_a_reader_that_has_stopped_does_not_stall_the_loop(boot):
     assert (paths(pico), len(pico.output)) == ("charge", received)
 
 
+def test_the_start_leaves_a_wide_gap_in_the_heap_with_every_feature_loaded(boot):
+    modes = {"output": "trigger", "load": "wired", "charge_end_ma": 150, "shared_port": True}
+    pico = boot(precharge_ohm=10, telemetry="mavlink", **modes)
+    assert pico.execute("print(len(bytearray(16_000)))").strip() == "16000"
+
+
 def test_the_console_leaves_the_load_on(boot):
     pico = boot()
     pico.load(3)
@@ -348,6 +354,7 @@ def test_a_pico_w_blinks_its_own_led_and_leaves_the_radio_alone(image):
         pico.mcu.gpio[pin].add_listener(lambda *_, pin=pin: toggled.append(pin))
     pico.load(35, 900)
     assert (paths(pico), set(toggled)) == ("charge", {22})
+    assert b"Packwarden:" not in pico.output
 
 
 @pytest.mark.parametrize("protocol", ["jbd", "mavlink"])

@@ -25,6 +25,7 @@ class Doorbell:
         self.doze = doze
         self.ticker = ticker
         self._rx_pin = ticker.loop.front_end.board.UART[2]
+        self._was_dozing = False
         self._dropped = bytearray(32)
 
     def run(self, elapsed_ms: int, quiet: bool) -> None:
@@ -32,7 +33,10 @@ class Doorbell:
         line, ticker = self.line, self.ticker
         is_dozing = self.power.state == DOZING
         try:
-            is_heard = self._has_bytes() or (is_dozing and ticker.port.has_fallen(self._rx_pin))
+            # Always asked, as an edge from before the doze is no news
+            has_rung = ticker.port.has_fallen(self._rx_pin) and self._was_dozing
+            self._was_dozing = is_dozing
+            is_heard = self._has_bytes() or has_rung
             if is_heard and self.doze.hear_a_client():
                 ticker.nap_ms = 0
             line.run(elapsed_ms // _SLOWER if is_dozing else elapsed_ms, quiet or is_dozing)
@@ -45,7 +49,6 @@ class Doorbell:
         uart = self.line.uart
         if not (waiting := uart.any()):
             return False
-        self.ticker.port.has_fallen(self._rx_pin)  # their edges are no news at the next doze
         if not self._line_reads:
             uart.readinto(self._dropped, min(waiting, len(self._dropped)))  # type: ignore[call-arg]
         return True

@@ -12,7 +12,7 @@ FREE_HEAP_KIB = 5  # what bms.status() needs. A save has room set aside for it.
 
 # Measured by `make test-pyboard`, which fails if they come to promise too much.
 _HEAP_PER_CODE_BYTE = 1.45
-_HEAP_BESIDES_KIB = 5.9
+_HEAP_BESIDES_KIB = 5.75
 
 _RECORDS_KIB = 11.5  # one full file of the log, the state and its replacement, the calibration
 _SECTOR_BYTES = 512

@@ -144,7 +144,7 @@ class Board:
             others |= {"backlog", "watched_files"}
         if "USB_SENSE" not in named:
             others.add("doorbell")
-        others |= {"_handlers_thumb", "_stack_guard"}
+        others |= {"_handlers_thumb", "_pico_heap"}
         files = {
             place: path for place, path in application_files().items() if path.stem not in others
         }
@@ -164,7 +164,7 @@ class Board:
         if platform in _ROOMS and self.wiring["ARCH"].startswith("armv"):
             files["bms/_handlers.py"] = every["bms/_handlers_thumb.py"]
         if platform == "rp2":
-            files["bms/_stack_guard.py"] = every["bms/_stack_guard.py"]
+            files["bms/_pico_heap.py"] = every["bms/_pico_heap.py"]
         return files
 
 
