@@ -27,6 +27,7 @@ _BUFFER_BYTES = const(192)
 _CLOSE = const(4)
 _GET_BUFFER_SIZE = const(11)
 _ENOENT = const(2)
+_MPY_MARK = const(0x4D)  # "M", as every .mpy starts
 
 # It is quicker to read a module in one piece, and to keep the entries in RAM.
 _piece_bytes = 0xFFFF
@@ -87,10 +88,10 @@ class Archive:
             crc = crc32(piece, crc)
         if crc != int.from_bytes(entry[6:], "big"):
             raise OSError("%s is damaged or was replaced: reset, or deploy again" % self.name)
-        if len(piece) == length and piece[:1] == b"M":
+        if len(piece) == length and piece[0] == _MPY_MARK:
             return _Module(io.BytesIO(piece), False)
         file.seek(start)
-        is_compressed = file.read(1) != b"M"  # as every .mpy starts
+        is_compressed = file.read(1)[0] != _MPY_MARK
         file.seek(start)
         return _Module(file, is_compressed)
 

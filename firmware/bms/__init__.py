@@ -60,11 +60,20 @@ def run_app() -> None:
         from bms._app import companion  # noqa: F401  # which stays, though the runner need not
     with _heap.Borrowed():
         from bms._app import launch
-    refusal = launch.prepare(_running)
+    if not launch.prepare(_running):
+        return
     del launch  # so that only one is borrowed at a time
     with _heap.Borrowed():
         from bms._app import runner
-    runner.run(_running, refusal)
+    failure = None
+    try:
+        runner.run(_running)
+    except BaseException as error:
+        failure = error
+    del runner
+    with _heap.Borrowed():
+        from bms._app import launch
+    launch.finish(_running, failure)
 
 
 def status() -> dict[str, Any]:
@@ -83,7 +92,9 @@ def status() -> dict[str, Any]:
     del advised
     with _heap.Borrowed():
         from bms._gauge import figures
-    report.update(figures.of(_running.gauge))
+    of_the_gauge = figures.of(_running.gauge)
+    del figures  # as the report has to grow
+    report.update(of_the_gauge)
     return report
 
 

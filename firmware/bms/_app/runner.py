@@ -3,10 +3,7 @@
 import sys
 
 from bms._app.companion import companion_of
-from bms._heap import file_lock, make_room
-from bms._protection.faults import Warn
-from bms._storage.records import APP_MOUNT
-from bms._ticker import between_steps, describe
+from bms._heap import Borrowed
 from micropython import const
 
 TYPE_CHECKING = const(False)
@@ -15,21 +12,12 @@ if TYPE_CHECKING:
 
     from bms._firmware import Firmware
 
-_MODULE = const("packwarden_app")
 _PULSE_MS = const(500)
-_LONGEST_ERROR = const(150)
 
 
-def run(firmware: Firmware, refusal: str | None) -> None:
-    with file_lock:
-        companion, ticker = companion_of(firmware), firmware.ticker
-    if companion.running:
-        return
-    if refusal:
-        _blame(firmware, refusal)
-        return
-    firmware.warnings.put(Warn.app_error, False)
-    firmware.app_error = None
+def run(firmware: Firmware) -> None:
+    """Call launch.prepare() first."""
+    companion, ticker = companion_of(firmware), firmware.ticker
     companion.begin()
     ticker.ignores_ctrl_c = True
     try:
@@ -40,28 +28,10 @@ def run(firmware: Firmware, refusal: str | None) -> None:
         coroutine = main() if main else None
         if hasattr(coroutine, "send"):
             _run_with_asyncio(firmware, coroutine)
-        return  # it may have left timers of its own behind, which still need the companion
-    except KeyboardInterrupt:
-        print("Packwarden: Ctrl-C stopped the application. bms.run_app() starts it again.")
-    except SystemExit:
-        return
-    except BaseException as error:
-        _unload()  # its heap may be needed
-        _failed(firmware, error)
     finally:
         ticker.ignores_ctrl_c = companion.running = False
         companion.is_alive()
-        _unload()
-    if make_room("bms.app", "bms._app.companion"):  # for the console
-        firmware.loop.every_step.remove(companion.watch)
-        firmware.warnings.put(Warn.app_stalled, False)
-        firmware.companion = None
-
-
-def _unload() -> None:
-    for name in list(sys.modules):
-        if name == _MODULE or getattr(sys.modules[name], "__file__", "").startswith(APP_MOUNT):
-            del sys.modules[name]
+        sys.modules.pop("packwarden_app", None)
 
 
 def _run_with_asyncio(firmware: Firmware, coroutine: Any) -> None:
@@ -72,8 +42,13 @@ def _run_with_asyncio(firmware: Firmware, coroutine: Any) -> None:
             companion_of(firmware).is_alive()
             await asyncio.sleep_ms(_PULSE_MS)
 
+    def task_failed(_: object, context: dict[str, Any]) -> None:
+        with Borrowed():
+            from bms._app import launch
+        launch.failed(firmware, context["exception"])
+
     loop: Any = asyncio.get_event_loop()  # with any tasks that it made as it loaded
-    loop.set_exception_handler(lambda _, context: _failed(firmware, context["exception"]))
+    loop.set_exception_handler(task_failed)
     loop.create_task(pulse())  # noqa: RUF006  # the loop holds it for as long as it sleeps
     try:
         loop.run_until_complete(loop.create_task(coroutine))
@@ -87,18 +62,3 @@ def _run_with_asyncio(firmware: Firmware, coroutine: Any) -> None:
 
 async def _nothing() -> None:
     pass
-
-
-def _failed(firmware: Firmware, error: BaseException) -> None:
-    _blame(firmware, describe(error))
-    sys.print_exception(error)
-
-
-def _blame(firmware: Firmware, why: str) -> None:
-    def note() -> None:
-        firmware.warnings.put(Warn.app_error, True)
-        firmware.black_box.note("app_error", why[-_LONGEST_ERROR:])
-
-    first, firmware.app_error = not firmware.app_error, why
-    if first:  # a task that keeps failing must not push the trips out of the log
-        between_steps(note)

@@ -27,7 +27,6 @@ OLD_LOG = "log.old"
 APP = "app.rec"  # the application's files, where there is a journal
 APP_CODE = "packwarden_app.mpy"
 APP_MODULES = "packwarden_app.arc"  # an archive of the rest of it
-APP_MOUNT = "/.u"  # where that is mounted
 KINDS = (STATE, CALIBRATION, LOG, APP)  # as a journal numbers them
 
 ROOT = os.getcwd().rstrip("/") + "/"  # a chdir at the REPL must not move the files
