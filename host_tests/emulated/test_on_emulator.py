@@ -133,8 +133,8 @@ def test_a_dozing_pack_stops_its_clocks_and_wakes_for_a_load_with_them_as_they_w
     assert (pico.resets, clocks(pico)) == (0, before)
 
 
-@pytest.mark.parametrize("protocol", ["jbd", "mavlink"])
-def test_a_pack_with_telemetry_dozes_until_a_client_talks(boot, protocol):
+@pytest.mark.parametrize(("protocol", "baud"), [("jbd", 9600), ("mavlink", 57_600)])
+def test_a_pack_with_telemetry_dozes_until_a_client_talks(boot, protocol, baud):
     pico = boot(usb=False, doze=True, idle_sleep_s=0, telemetry=protocol)
     pico.run(9000)
     pico.received()
@@ -142,9 +142,10 @@ def test_a_pack_with_telemetry_dozes_until_a_client_talks(boot, protocol):
     assert bool(pico.received()) == (protocol == "mavlink")
     pico.run_until(lambda: clocks_are_stopped(pico.mcu), 100)
     pico.send(request(5), 250)
-    assert (stopped_percent(pico, 200), pico._hardware.line.baud % 4800 < 30) == (0, True)
+    assert stopped_percent(pico, 200) == 0
     if protocol == "jbd":
         assert ask(pico, request(5)) == (5, 0, b"Packwarden")
+    assert pico._hardware.line.baud == pytest.approx(baud, rel=0.01)
 
 
 def test_a_soft_reset_drops_the_gates_and_the_watchdog_stays_quiet(boot, root):
