@@ -9,6 +9,7 @@ from typing import Any
 from .._simulator.hardware import Hardware
 
 _CLK_SYS_CTRL = 0x4000803C
+_CLK_PERI_CTRL, _FROM_THE_USB_PLL = 0x40008048, 2
 _FLAGS = 0x18
 _BUSY, _TX_FULL, _TX_EMPTY = 1 << 3, 1 << 5, 1 << 7
 _TX_INTERRUPT = 1 << 5
@@ -18,6 +19,12 @@ _FIFO_BYTES, _LOW_BYTES = 32, 4
 def clocks_are_stopped(mcu: Any) -> bool:
     """In a nap the core is off its PLL. Nothing else tells one from waiting at full speed."""
     return not mcu.read_uint32(_CLK_SYS_CTRL) & 1
+
+
+def _peripherals_hz(mcu: Any) -> int:
+    """rp2040py takes it for 125 MHz, whatever its source."""
+    source = (mcu.read_uint32(_CLK_PERI_CTRL) >> 5) & 7
+    return 48_000_000 if source == _FROM_THE_USB_PLL else 125_000_000
 
 
 def wire_uart(mcu: Any, hardware: Hardware, catch_up: Callable[[], None]) -> None:
@@ -37,6 +44,7 @@ def wire_uart(mcu: Any, hardware: Hardware, catch_up: Callable[[], None]) -> Non
 
     def send(byte: int) -> None:
         catch_up()
+        mcu.clk_peri = _peripherals_hz(mcu)
         line.baud = uart.baud_rate
         line.mcu_sends(bytes([byte]))
         if (above := unsent_bytes() - _LOW_BYTES) > 0:
