@@ -59,21 +59,8 @@ def run_app() -> None:
             return
         from bms._app import companion  # noqa: F401  # which stays, though the runner need not
     with _heap.Borrowed():
-        from bms._app import launch
-    if not launch.prepare(_running):
-        return
-    del launch  # so that only one is borrowed at a time
-    with _heap.Borrowed():
         from bms._app import runner
-    failure = None
-    try:
-        runner.run(_running)
-    except BaseException as error:
-        failure = error
-    del runner
-    with _heap.Borrowed():
-        from bms._app import launch
-    launch.finish(_running, failure)
+    runner.run(_running)
 
 
 def status() -> dict[str, Any]:

@@ -16,7 +16,12 @@ _PULSE_MS = const(500)
 
 
 def run(firmware: Firmware) -> None:
-    """Call launch.prepare() first."""
+    with Borrowed():
+        from bms._app import launch
+    if not launch.prepare(firmware):
+        return
+    del launch
+    failure = None
     companion, ticker = companion_of(firmware), firmware.ticker
     companion.begin()
     ticker.ignores_ctrl_c = True
@@ -28,10 +33,16 @@ def run(firmware: Firmware) -> None:
         coroutine = main() if main else None
         if hasattr(coroutine, "send"):
             _run_with_asyncio(firmware, coroutine)
+    except BaseException as error:
+        failure = error
     finally:
         ticker.ignores_ctrl_c = companion.running = False
         companion.is_alive()
         sys.modules.pop("packwarden_app", None)
+    main = coroutine = None  # and with them its heap
+    with Borrowed():
+        from bms._app import launch
+    launch.finish(firmware, failure)
 
 
 def _run_with_asyncio(firmware: Firmware, coroutine: Any) -> None:
