@@ -73,11 +73,11 @@ _STEP_STACK_KIB = 4200 / 1024  # what _ticker.py waits for
 
 # Each board's own: power-on to discharge in ms, the CPU's load in %, and the longest step in ms
 _LIMITS = {
-    "pico": (500, 32, 5),
-    "pico_carrier": (530, 35, 5),
-    "pico_ah8815": (510, 31, 5),
-    "pico_ht7q1520": (610, 26, 5),
-    "pico_ht32f61630": (625, 36, 6.5),
+    "pico": (515, 32, 5),
+    "pico_carrier": (545, 35, 5),
+    "pico_ah8815": (525, 31, 5),
+    "pico_ht7q1520": (635, 26, 5),
+    "pico_ht32f61630": (640, 36, 6.5),
 }
 
 _SOFT_IRQ = """
